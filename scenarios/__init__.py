@@ -1,0 +1,1 @@
+"""The shipped scenarios, installed as the data of `drs.scenario.shipped`."""
