@@ -1,0 +1,169 @@
+"""Users' text on its way in from a file, and on its way out to a terminal."""
+
+import codecs
+import re
+import unicodedata
+from pathlib import Path
+
+__all__ = ["EncodingError", "TextError", "printable", "read_text"]
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_PLAIN_TEXT = {
+    b"{\\rtf": "a rich text (RTF) document",
+    b"%PDF-": "a PDF document",
+    b"PK\x03\x04": "a zip archive or a word processor's document",
+    b"\x1f\x8b": "compressed with gzip",
+}
+# What editors slip into ASCII text has the same bytes in all the Windows code pages: curly quotes,
+# dashes, the ellipsis and the non-breaking space. Other characters differ from page to page. A
+# double quote inside a word is more likely a letter of a DOS or Macintosh page.
+_DOUBTFUL = re.compile(r"[^\x00-\x7f‘’“”–—…\xa0]|(?<=[a-z])[“”](?=[a-z]{2})")
+_LINE_END = re.compile(r"\r\r\n|\r\n|\r")
+_UNSAFE_CATEGORIES = {"Cc", "Cf", "Cs", "Zl", "Zp"}
+
+
+class TextError(Exception):
+    """A file cannot be read as text. The message is for the user, and safe for a terminal."""
+
+    def __init__(self, path: Path, cause: str, line: int | None = None) -> None:
+        place = f"{path}" if line is None else f"{path}:{line}"
+        super().__init__(printable(f"{place}: {cause}"))
+
+
+class EncodingError(TextError):
+    """The file's encoding is in doubt, so that naming the right one would put it right."""
+
+
+def read_text(
+    path: Path,
+    limit: int,
+    encoding: str | None = None,
+    *,
+    comments: re.Pattern[str] | None = None,
+) -> str:
+    """The text of a file of at most `limit` bytes, however it was saved, with LF line ends.
+
+    A byte-order mark decides the encoding; failing that `encoding`; failing that the bytes. A
+    legacy code page cannot be told from its bytes, so a character that depends on the page is an
+    error unless it stands in a comment. `comments` finds those as its group "comment"; the rest
+    of the pattern can step over quoted strings.
+    """
+    data = _read(path, limit)
+    for start, kind in _NOT_PLAIN_TEXT.items():
+        if data.startswith(start):
+            raise TextError(path, f"this is {kind}; save it as plain text")
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if known := marked or encoding or _wide_encoding(data):
+        text = _decode(path, data, known)
+    else:
+        text = _decode_unmarked(path, data, comments)
+    _refuse_binary(path, text)
+    return text
+
+
+def printable(text: str) -> str:
+    """`text` with escapes for all that could steer a terminal, line ends and tabs included."""
+    if text.isprintable():
+        return text
+    return "".join(
+        character.encode("unicode_escape").decode("ascii")
+        if unicodedata.category(character) in _UNSAFE_CATEGORIES
+        else character
+        for character in text
+    )
+
+
+def _read(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except FileNotFoundError:
+        raise TextError(path, "there is no such file; check the name and the folder") from None
+    except IsADirectoryError:
+        raise TextError(path, "this is a folder; name a file in it") from None
+    except OSError as error:
+        raise TextError(path, f"cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise TextError(path, "this cannot be the name of a file") from None
+    if len(data) > limit:
+        raise TextError(path, f"the file is over the limit of {_size(limit)}; is it the right one?")
+    return data
+
+
+def _size(count: int) -> str:
+    for unit, size in (("MiB", 1 << 20), ("KiB", 1 << 10)):
+        if count % size == 0:
+            return f"{count // size} {unit}"
+    return f"{count:,} bytes"
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 with no mark: the only way to read such bytes as largely ASCII."""
+    head = data[:4096]
+    if b"\0" in head:
+        for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
+            text = head.decode(name, "replace")
+            if 3 * sum("\t" <= character <= "~" for character in text) > len(text):
+                return name
+    return None
+
+
+def _decode(path: Path, data: bytes, encoding: str) -> str:
+    try:
+        if len(data) % 2 and encoding.startswith(("utf-16", "utf-32")):
+            # DOS's COPY appends its Ctrl-Z as one byte, whatever the encoding.
+            data = data.removesuffix(b"\x1a")
+        return _tidy(data.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = _tidy(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        cause = f"byte {data[error.start]:02X} is not valid {encoding}; save the file as UTF-8"
+        raise EncodingError(path, cause, line) from None
+    except (LookupError, ValueError):
+        cause = f"{encoding!r} is not a text encoding; try one like cp1252, cp437 or mac-roman"
+        raise TextError(path, cause) from None
+
+
+def _decode_unmarked(path: Path, data: bytes, comments: re.Pattern[str] | None) -> str:
+    try:
+        return _tidy(data.decode("utf-8"))
+    except UnicodeDecodeError:
+        text = _tidy(data.decode("cp1252", "replace"))
+    _refuse_binary(path, text)
+    if data.count(b"\x40") > data.count(b"\x20") and _tidy(data.decode("cp037")).isascii():
+        raise EncodingError(path, "the file looks like EBCDIC (cp037); save it as UTF-8")
+    significant = comments.sub(_drop_comment, text) if comments else text
+    if doubt := _DOUBTFUL.search(significant):
+        cause = (
+            f"the file is not UTF-8, and what Windows-1252 reads as {doubt[0]!r} is another "
+            "character in other code pages; save the file as UTF-8"
+        )
+        raise EncodingError(path, cause, significant.count("\n", 0, doubt.start()) + 1)
+    return text
+
+
+def _drop_comment(match: re.Match[str]) -> str:
+    return match[0] if match["comment"] is None else "\n" * match[0].count("\n")
+
+
+def _tidy(text: str) -> str:
+    """Without the marks of the system that saved it: line ends, byte-order marks, end of file."""
+    text = _LINE_END.sub("\n", text)
+    if "\n" not in text:
+        text = text.replace("\x85", "\n")  # EBCDIC's new line
+    # Joining files leaves a byte-order mark at the start of each part.
+    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")
+    body = text.rstrip("\x1a\0\n")
+    return body + text[len(body) :].partition("\x1a")[0].replace("\0", "") if body else text
+
+
+def _refuse_binary(path: Path, text: str) -> None:
+    if (at := text.find("\0")) >= 0:
+        cause = "a zero byte: this is binary data, not text; is it the right file?"
+        raise TextError(path, cause, text.count("\n", 0, at) + 1)
