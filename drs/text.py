@@ -23,8 +23,9 @@ _NOT_PLAIN_TEXT = {
 }
 # What editors slip into ASCII text has the same bytes in all the Windows code pages: curly quotes,
 # dashes, the ellipsis and the non-breaking space. Other characters differ from page to page. A
-# double quote inside a word is more likely a letter of a DOS or Macintosh page.
-_DOUBTFUL = re.compile(r"[^\x00-\x7f‘’“”–—…\xa0]|(?<=[a-z])[“”](?=[a-z]{2})")
+# double quote inside a word is more likely a letter of a DOS or Macintosh page, unless it opens
+# a literal such as E“TEXT”.
+_DOUBTFUL = re.compile(r"[^\x00-\x7f‘’“”–—…\xa0]|(?ai:(?<=[a-z])(?<!\b[abeox])[“”](?=[a-z]))")
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r")
 _UNSAFE_CATEGORIES = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
@@ -160,7 +161,9 @@ def _tidy(text: str) -> str:
     # Joining files leaves a byte-order mark at the start of each part.
     text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")
     body = text.rstrip("\x1a\0\n")
-    return body + text[len(body) :].partition("\x1a")[0].replace("\0", "") if body else text
+    tail = text[len(body) :].partition("\x1a")[0]
+    # Zeros after text are padding; zeros alone are binary data.
+    return body + tail.replace("\0", "") if body else tail
 
 
 def _refuse_binary(path: Path, text: str) -> None:
