@@ -1,0 +1,32 @@
+"""The form language of RFC 166, with the dialects of RFC 138 and RFC 194.
+
+``lexer`` and ``parser`` turn text into the tree of ``syntax``. ``interpreter`` is the bitstring
+machine, which defines what that tree means, with the help of ``values``, ``fields`` and
+``matching``. ``machine`` runs it in short slices, and ``steps`` a term at a time.
+
+This package does no network I/O. It imports bitstring and ebcdic, and never Twisted or ncp_sim.
+"""
+
+from drs.forms.codepages import CODEPAGES
+from drs.forms.datatypes import MAX_SOURCE
+from drs.forms.errors import FormSyntaxError, FormWarning
+from drs.forms.form import Form, Result
+from drs.forms.machine import Machine
+from drs.forms.parser import DIALECTS
+from drs.forms.steps import Binding, LookAhead, Step
+from drs.forms.syntax import Span
+
+__all__ = [
+    "CODEPAGES",
+    "DIALECTS",
+    "MAX_SOURCE",
+    "Binding",
+    "Form",
+    "FormSyntaxError",
+    "FormWarning",
+    "LookAhead",
+    "Machine",
+    "Result",
+    "Span",
+    "Step",
+]

@@ -1,0 +1,158 @@
+"""What a term stands for, given the names' values: its expressions, and the field it describes."""
+
+from typing import NamedTuple
+
+from bitstring import Bits
+
+from drs.forms import values
+from drs.forms.datatypes import INTEGER, MAX_FIELD_BITS, DataType, declared
+from drs.forms.errors import Fault
+from drs.forms.syntax import (
+    Arithmetic,
+    Call,
+    Concatenation,
+    Descriptor,
+    Expression,
+    Number,
+    Primary,
+    Program,
+    Reference,
+)
+from drs.forms.tasks import OPERAND_TICKS, Task, ticks_for
+from drs.forms.values import NO_BITS, Value, check_limit
+
+
+class Field(NamedTuple):
+    """A stretch of either stream."""
+
+    type: DataType
+    size: int
+    """In bits."""
+    bits: Bits = NO_BITS
+    """All of an output field; what an input field has to start with."""
+    substitutions: int = 0
+
+
+class Scope:
+    """The names of a running form, and what can be worked out from them."""
+
+    __slots__ = ("_program", "names")
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self.names: dict[str, Value] = {}
+
+    def value(self, expression: Expression) -> Task[Value]:
+        match expression:
+            case Value():
+                return expression
+            case str():
+                return self._lookup(expression)
+            case Concatenation(parts):
+                joined = yield from self.value(parts[0])
+                for part in parts[1:]:
+                    joined = values.concatenate(joined, (yield from self.value(part)))
+                    yield 2 * OPERAND_TICKS
+                return joined
+            case _:
+                return Value.of(INTEGER, (yield from self.number(expression)), 32)
+
+    def number(self, expression: Number) -> Task[int]:
+        if not isinstance(expression, Arithmetic):
+            return self._primary(expression)
+        total = self._primary(expression.first)
+        for operator, operand in expression.rest:
+            total = values.wrap(values.OPERATORS[operator](total, self._primary(operand)))
+            # One expression may be as long as the whole form.
+            yield OPERAND_TICKS
+        return total
+
+    def field(self, term: Reference | Descriptor, is_input: bool) -> Task[Field]:
+        """The field that a term matches or emits.
+
+        With ``#`` that is one unit, except in dialect 138, where it is the value that leads.
+        """
+        if isinstance(term, Reference):
+            named = self._lookup(term.name)
+            return Field(named.type, len(named.bits), named.bits)
+        count = 1 if term.replication is None else (yield from self.number(term.replication))
+        kind = term.type
+        if isinstance(kind, Call):
+            kind = declared(self._lookup(kind.name).type)
+        value = None if term.value is None else (yield from self.value(term.value))
+        length = None if term.length is None else (yield from self.number(term.length))
+        if count <= 0 or (length is not None and length <= 0):
+            return Field(kind, 0)
+        if self._program.dialect == 138:
+            field = self._fill(term, count, kind, value, length, is_input)
+        else:
+            field = self._replicate(term, count, kind, value, length)
+        if value is None and not is_input:
+            field = Field(kind, field.size, values.padding(kind, field.size))
+        if cost := ticks_for(field.size):
+            yield cost
+        return field
+
+    def _replicate(
+        self, term: Descriptor, count: int, kind: DataType, value: Value | None, length: int | None
+    ) -> Field:
+        """RFC 166: the length is that of the unit value, which is then replicated."""
+        if length is None:
+            length = 1 if value is None else values.natural_length(value, kind)
+        check_limit(kind, length * kind.unit)
+        size = count * length * kind.unit
+        _check_field(kind, size, single=term.name is not None)
+        if value is None or size == 0:
+            return Field(kind, size)
+        unit, lost = values.convert(value, kind, length, self._program.page)
+        return Field(kind, size, unit if count == 1 else unit * count, lost * count)
+
+    def _fill(
+        self,
+        term: Descriptor,
+        count: int,
+        kind: DataType,
+        value: Value | None,
+        length: int | None,
+        is_input: bool,
+    ) -> Field:
+        """RFC 138: the length is that of the whole field, and the replicated value goes in it."""
+        if value is None:
+            filled = 0 if term.indefinite else count
+        else:
+            filled = count * values.natural_length(value, kind)
+        length = filled if length is None else length
+        size = length * kind.unit
+        _check_field(kind, size, single=term.name is not None or term.indefinite or count == 1)
+        if is_input:
+            length = min(length, filled)
+        if value is None or length == 0:
+            return Field(kind, size)
+        _check_field(kind, filled * kind.unit, single=False)
+        copies = count if filled else 1
+        return Field(kind, size, *values.convert(value, kind, length, self._program.page, copies))
+
+    def _primary(self, primary: Primary) -> int:
+        if isinstance(primary, int):
+            return primary
+        if isinstance(primary, str):
+            return self._lookup(primary).number
+        value = self._lookup(primary.name)
+        if primary.function == "V":
+            return values.numeric_value(value, self._program.page)
+        return value.length if primary.function == "L" else value.type.code
+
+    def _lookup(self, name: str) -> Value:
+        if name not in self.names:
+            raise Fault(f"{name} has no value yet")
+        return self.names[name]
+
+
+def _check_field(kind: DataType, size: int, single: bool) -> None:
+    """Apply the type's limit to a field that is a single value, and the wider one to any other."""
+    if single:
+        check_limit(kind, size)
+    elif size > MAX_FIELD_BITS:
+        raise Fault(
+            f"a field of {-(-size // 8):,} bytes passes the limit of {MAX_FIELD_BITS // 8:,} bytes"
+        )

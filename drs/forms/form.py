@@ -1,0 +1,54 @@
+"""A form, ready to be applied."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from drs.forms.codepages import find_codepage
+from drs.forms.errors import FormWarning
+from drs.forms.machine import Machine
+from drs.forms.parser import parse
+from drs.forms.steps import Step, trace
+from drs.forms.streams import Piece
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    """What came of applying a form to the whole of some data."""
+
+    output: bytes
+    code: int
+    """The return code; -1 if the form failed."""
+    error: str | None
+    substitutions: int
+    """How many characters had no ASCII twin, and were emitted as ``?``."""
+
+
+class Form:
+    """A parsed form. It never changes, and any number of machines can run it at once.
+
+    The dialect is 138, 166 or 194; by default the opening comment decides, and failing that it is
+    166. Raises FormSyntaxError if the source is not a form, and ValueError for an unknown dialect
+    or code page.
+    """
+
+    def __init__(self, source: str, *, dialect: int | None = None, codepage: str = "037") -> None:
+        self._program, warnings = parse(source, dialect, find_codepage(codepage))
+        self.source = source
+        self.dialect = self._program.dialect
+        self.codepage = self._program.page.name
+        self.warnings: tuple[FormWarning, ...] = warnings
+
+    def apply(self, data: Piece) -> Result:
+        """Run the form over the whole of some data."""
+        machine = self.machine()
+        output = machine.feed(data) + machine.finish()
+        assert machine.code is not None
+        return Result(output, machine.code, machine.error, machine.substitutions)
+
+    def machine(self, compiled: bool = True) -> Machine:
+        """Start the form on a new stream. Without ``compiled``, only the bitstring machine runs."""
+        return Machine(self._program)
+
+    def steps(self, data: Piece) -> Iterator[Step]:
+        """Run the form lazily on the bitstring machine: a step for each term, then the ending."""
+        return trace(self._program, data)

@@ -1,0 +1,227 @@
+"""The bitstring machine: the definition of the language, one term at a time."""
+
+from typing import NamedTuple
+
+from drs.forms import values
+from drs.forms.datatypes import RUNAWAY_BITS, RUNAWAY_RULES
+from drs.forms.errors import Fault
+from drs.forms.failures import name_input, name_term
+from drs.forms.fields import Field, Scope
+from drs.forms.matching import Probe, Run, decide, take_units
+from drs.forms.streams import Stream
+from drs.forms.syntax import Assignment, Comparison, Descriptor, Program, Reference, Rule, Transfer
+from drs.forms.tasks import Task
+from drs.forms.values import Value
+
+FAILED = -1
+
+
+class Scan(NamedTuple):
+    """What a ``#`` did."""
+
+    start: int
+    unit: Field
+    stopper: Field | None
+    run: Run
+
+
+class Miss(NamedTuple):
+    """An input term that failed, and sent control on to the next rule."""
+
+    term: int
+    position: int
+    probe: Probe | None
+    """None for a comparison."""
+
+
+class Interpreter:
+    """The whole state of a running form. Compiled code borrows it between terms."""
+
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self.scope = Scope(program)
+        self.input = Stream()
+        self.output = Stream()
+
+        self.rule = 0
+        """The index of the current rule; one past the last when control has run off the end."""
+        self.term = 0
+        self.origin = 0
+        """Where the current rule's input starts."""
+        self.cursor = 0
+        """How far the rule's terms have matched."""
+        self.pointer = 0
+        """The input pointer: the origin until the input side is complete, then the cursor."""
+        self.top = 0
+        """The input pointer when the form last started from the top."""
+
+        self.idle_rules = 0
+        """Rules applied since input was last consumed."""
+        self.idle_from = 0
+        """The output pointer when input was last consumed."""
+        self.substitutions = 0
+        self.miss: Miss | None = None
+        self.scan: Scan | None = None
+        self.succeeded = False
+        self.matched = 0
+        """The outcome of the latest term, and the cursor before its control could back up."""
+
+        self.code: int | None = None
+        self.error: str | None = None
+        self.returned = False
+
+    def advance(self) -> Task[None]:
+        """Apply the current term and follow its control, or go round after the last rule."""
+        if self.rule == len(self.program.rules):
+            yield from self._go_round()
+            return
+        rule = self.program.rules[self.rule]
+        self.miss = self.scan = None
+        self.succeeded, self.matched = False, self.cursor
+        try:
+            if rule.terms:
+                self.succeeded = yield from self._apply(rule)
+                yield from self._follow(rule)
+            else:
+                self._leave(self.rule + 1)
+        except Fault as fault:
+            place = name_term(self.program, self.rule, self.term)
+            self._fail(f"{fault}: {place}, {name_input(self.input, self.origin, self.cursor)}")
+
+    # Terms
+
+    def _apply(self, rule: Rule) -> Task[bool]:
+        is_input = self.term < rule.inputs
+        match action := rule.terms[self.term].action:
+            case Reference() | Descriptor():
+                if is_input:
+                    return (yield from self._match(rule, action))
+                yield from self._emit(action)
+            case Assignment(name, expression):
+                self.scope.names[name] = yield from self.scope.value(expression)
+            case Comparison(left, connective, right):
+                first = yield from self.scope.value(left)
+                second = yield from self.scope.value(right)
+                holds = values.compare(first, connective, second, self.program.dialect)
+                if is_input and not holds:
+                    self.miss = Miss(self.term, self.cursor, None)
+                return holds
+        return True
+
+    def _match(self, rule: Rule, term: Reference | Descriptor) -> Task[bool]:
+        field = yield from self.scope.field(term, is_input=True)
+        start = end = self.cursor
+        indefinite = isinstance(term, Descriptor) and term.indefinite
+        if not indefinite or self.program.dialect == 138:
+            probe = Probe(field, self.input, start)
+            if not (yield from decide(probe)):
+                self.miss = Miss(self.term, start, probe)
+                return False
+            end += field.size
+        if indefinite:
+            unit = Field(field.type, field.type.unit) if self.program.dialect == 138 else field
+            if unit.size:
+                end = yield from self._scan(rule, unit, end, start + field.type.limit)
+        self.cursor = self.matched = end
+        if isinstance(term, Descriptor) and term.name:
+            self.scope.names[term.name] = Value(field.type, self.input.read(start, end))
+        return True
+
+    def _scan(self, rule: Rule, unit: Field, start: int, limit: int) -> Task[int]:
+        stopper = None
+        if following := self.program.stopper(rule, self.term):
+            try:
+                field = yield from self.scope.field(following, is_input=True)
+                stopper = field if field.size else None
+            except Fault:
+                pass  # That term will fail the form itself, if control reaches it.
+        run = yield from take_units(unit, stopper, self.input, start, limit)
+        self.scan = Scan(start, unit, stopper, run)
+        return run.end
+
+    def _emit(self, term: Reference | Descriptor) -> Task[None]:
+        field = yield from self.scope.field(term, is_input=False)
+        self.output.append(field.bits)
+        self.substitutions += field.substitutions
+        if isinstance(term, Descriptor) and term.name:
+            self.scope.names[term.name] = Value(field.type, field.bits)
+        if self.output.size - self.idle_from >= RUNAWAY_BITS:
+            raise Fault("runaway form, which emitted 1 MiB without consuming input")
+
+    # Control
+
+    def _follow(self, rule: Rule) -> Task[None]:
+        term = rule.terms[self.term]
+        completes = self.succeeded and self.program.completes(rule, self.term)
+        if completes and self.cursor > self.origin:
+            self.pointer = self.cursor
+            self.idle_rules, self.idle_from = 0, self.output.size
+        if transfer := term.on_success if self.succeeded else term.on_failure:
+            self.miss = None
+            yield from self._transfer(transfer)
+        elif self.succeeded and self.term + 1 < len(rule.terms):
+            self.term += 1
+        else:
+            self._leave(self.rule + 1)
+
+    def _transfer(self, transfer: Transfer) -> Task[None]:
+        where = yield from self.scope.number(transfer.where)
+        if transfer.returns:
+            self.code, self.returned = where, True
+        elif where in self.program.labels:
+            self._leave(self.program.labels[where])
+        else:
+            raise Fault(f"no rule has the label {where}")
+
+    def _leave(self, following: int) -> None:
+        if self.pointer == self.origin:
+            self.idle_rules += 1
+            if self.idle_rules >= RUNAWAY_RULES:
+                raise Fault(
+                    f"runaway form, which applied {RUNAWAY_RULES:,} rules without consuming input"
+                )
+        self.rule, self.term = following, 0
+        self.origin = self.cursor = self.pointer
+
+    def _go_round(self) -> Task[None]:
+        stream = self.input
+        while stream.size == self.pointer and not stream.ended:
+            yield None
+        if stream.size > self.pointer > self.top:
+            self.rule, self.top = 0, self.pointer
+            return
+        while self._only_padding_left() and not stream.ended:
+            yield None
+        if self._only_padding_left():
+            self.code = 0
+        else:
+            self._fail((yield from self._explain_no_match()))
+
+    def _only_padding_left(self) -> bool:
+        rest = self.input.read(self.pointer, self.pointer + 8)
+        return len(rest) < 8 and not rest.any(1)
+
+    def _explain_no_match(self) -> Task[str]:
+        stream, miss = self.input, self.miss
+        offender = miss.probe.offender() if miss and miss.probe else None
+        seen = max(self.pointer + 1, miss.position if miss else 0)
+        if miss and miss.probe:
+            seen = stream.size if offender is None else offender + 1
+        # Bytes are quoted whole, so a piece that stopped inside one has to be completed.
+        seen += -seen % 8
+        while stream.size < seen and not stream.ended:
+            yield None
+        seen = min(seen, stream.size)
+
+        last = len(self.program.rules) - 1
+        if miss is None:
+            place, outcome = name_term(self.program, last, 0), "consumed nothing"
+        else:
+            place = name_term(self.program, last, miss.term)
+            outcome = "met the end of the input" if miss.probe else "is false"
+            if offender is not None:
+                outcome = f"does not accept {name_input(stream, offender - offender % 8, seen)}"
+        return f"no rule matches at {name_input(stream, self.pointer, seen)}: {place} {outcome}"
+
+    def _fail(self, error: str) -> None:
+        self.code, self.error = FAILED, error

@@ -1,0 +1,52 @@
+"""The value of a literal such as ``X"0D0A"`` or ``E"TOTAL"``."""
+
+from bitstring import Bits
+
+from drs.forms.codepages import CodePage
+from drs.forms.datatypes import DataType
+from drs.forms.lexer import Source, Token
+from drs.forms.values import Value
+
+_DIGITS = {1: "0 or 1", 3: "0 to 7", 4: "0 to 9 or A to F"}
+
+
+def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) -> Value:
+    size = len(string.text) * kind.unit
+    if size > kind.limit:
+        raise source.error(
+            string.start,
+            f"this literal has {kind.describe(size)}; "
+            f"type {kind.name} holds at most {kind.describe(kind.limit)}",
+        )
+    units = []
+    offset = string.start + 1
+    quote = '"' if source.text[string.start] in '"“”„' else "'"
+    for character in string.text:
+        unit = _unit(kind, character, page)
+        if unit is None:
+            raise source.error(
+                offset,
+                f"{character!a} cannot stand in a literal of type {kind.name}; "
+                f"expected {_expected(kind, page)}",
+            )
+        units.append(unit)
+        offset += 2 if character == quote else 1
+    if kind.alphabet:
+        return Value(kind, Bits.from_bytes(bytes(units)))
+    return Value.of(kind, int(string.text or "0", 1 << kind.unit), size)
+
+
+def _unit(kind: DataType, character: str, page: CodePage) -> int | None:
+    if not kind.alphabet:
+        digit = "0123456789abcdef".find(character.lower())
+        return digit if 0 <= digit < 1 << kind.unit else None
+    code = page.encode(character) if kind.alphabet == "ebcdic" else ord(character)
+    return code if code is not None and code < 256 and code in kind.valid else None
+
+
+def _expected(kind: DataType, page: CodePage) -> str:
+    if kind.name == "A":
+        return "an ASCII character"
+    if kind.name == "E":
+        return f"a character of code page {page.name}"
+    return "a digit, a blank, + or -" if kind.alphabet else _DIGITS[kind.unit]

@@ -1,0 +1,122 @@
+"""A form applied to one stream."""
+
+from bitstring import Bits
+
+from drs.forms.failures import QUOTED_BITS
+from drs.forms.interpreter import Interpreter
+from drs.forms.streams import Piece
+from drs.forms.syntax import Program
+from drs.forms.tasks import SLICE, TERM_TICKS, Task
+
+_FEED_BYTES = 128 * 1024
+
+
+class Machine:
+    """The Form Machine; get one from ``Form.machine()``.
+
+    ``feed`` and ``finish`` do all the work that the input allows, and give whole bytes. Where the
+    caller has to stay responsive, or wants exact bits, it uses ``put``, ``end`` and ``work``
+    instead.
+    """
+
+    def __init__(self, program: Program) -> None:
+        self._state = Interpreter(program)
+        self._task: Task[None] | None = None
+        self._starved = False
+        self._delivered = 0
+
+    @property
+    def code(self) -> int | None:
+        """The return code, -1 after a failure, or None until the form ends."""
+        return self._state.code
+
+    @property
+    def error(self) -> str | None:
+        """Why and where the form failed, as one line of ASCII."""
+        return self._state.error
+
+    @property
+    def returned(self) -> bool:
+        """Whether the form ended by an explicit return."""
+        return self._state.returned
+
+    @property
+    def substitutions(self) -> int:
+        """How many characters had no ASCII twin, and were emitted as ``?``."""
+        return self._state.substitutions
+
+    @property
+    def bits_read(self) -> int:
+        """The input pointer: how much input completed rules have consumed."""
+        return self._state.pointer
+
+    @property
+    def busy(self) -> bool:
+        """Whether ``work`` could get further without more input."""
+        return self._state.code is None and not self._starved
+
+    def feed(self, piece: Piece) -> bytes:
+        """Take a piece of input, and give the whole bytes of output that are known by now."""
+        if isinstance(piece, Bits) or len(piece) <= _FEED_BYTES:
+            self.put(piece)
+            return b"".join(self._drain())
+        # A part at a time stays in the processor's cache, and is never copied whole.
+        output: list[bytearray] = []
+        with memoryview(piece) as view:
+            for start in range(0, len(view), _FEED_BYTES):
+                self.put(view[start : start + _FEED_BYTES])
+                output += self._drain()
+        return b"".join(output)
+
+    def finish(self) -> bytes:
+        """End the input, and give the rest of the output, its last byte filled with zeros."""
+        self.end()
+        return b"".join(self._drain())
+
+    def put(self, piece: Piece) -> None:
+        """Queue a piece of input. It is ignored once the form or its input has ended."""
+        if not isinstance(piece, Piece):
+            raise TypeError(f"input must be bytes or Bits, not {type(piece).__name__}")
+        state = self._state
+        if state.code is None and not state.input.ended and len(piece):
+            state.input.append(piece)
+            self._starved = False
+
+    def end(self) -> None:
+        """Mark the end of the input."""
+        self._state.input.ended = True
+        self._starved = False
+
+    def work(self) -> Bits:
+        """Do one short slice of work, and give its output, exact to the bit."""
+        self._run_slice()
+        output = self._state.output
+        bits = output.read(self._delivered, output.size)
+        self._delivered = output.size
+        output.release(output.size)
+        return bits
+
+    def _drain(self) -> list[bytearray]:
+        output = self._state.output
+        parts = []
+        while self.busy:
+            self._run_slice()
+            self._delivered = output.size if self.code is not None else output.size & ~7
+            parts.append(output.data[: (self._delivered - output.base + 7) // 8])
+            output.release(output.size)
+        return parts
+
+    def _run_slice(self) -> None:
+        state = self._state
+        ticks = SLICE if self.busy else 0
+        while ticks > 0 and state.code is None:
+            if self._task is None:
+                self._task = state.advance()
+            spent = next(self._task, 0)
+            if spent is None:
+                self._starved = True
+                break
+            if spent == 0:
+                self._task, spent = None, TERM_TICKS
+            ticks -= spent
+        state.input.release(state.origin - QUOTED_BITS)

@@ -1,0 +1,356 @@
+"""The grammar of RFC 166, with the differences of RFC 138 and RFC 194.
+
+The parser always recognises all three, so that it can name the dialect of a misplaced construct.
+"""
+
+from drs.forms.codepages import CodePage
+from drs.forms.datatypes import (
+    MAX_INTEGER,
+    MAX_LABEL,
+    MAX_NAME_LENGTH,
+    MAX_NAMES,
+    MAX_SOURCE,
+    TYPES_166,
+    TYPES_194,
+    B,
+    DataType,
+)
+from drs.forms.errors import FormSyntaxError, FormWarning
+from drs.forms.lexer import Source, Token, declared_dialect, tokenize
+from drs.forms.literals import read_literal
+from drs.forms.syntax import (
+    Action,
+    Arithmetic,
+    Assignment,
+    Call,
+    Comparison,
+    Concatenation,
+    Descriptor,
+    Expression,
+    Number,
+    Primary,
+    Program,
+    Reference,
+    Rule,
+    Term,
+    Transfer,
+)
+from drs.forms.values import CONNECTIVES, OPERATORS, Value
+
+DIALECTS = (138, 166, 194)
+_CHOICES = "choose from 138, 166 and 194"
+
+
+def parse(
+    text: str, dialect: int | None, page: CodePage
+) -> tuple[Program, tuple[FormWarning, ...]]:
+    """Read a form, or raise FormSyntaxError at its first mistake."""
+    if dialect is not None and dialect not in DIALECTS:
+        raise ValueError(f"unknown dialect {dialect!a}; {_CHOICES}")
+    if len(text) > MAX_SOURCE or len(text.encode("utf-8", "replace")) > MAX_SOURCE:
+        raise FormSyntaxError(f"the form passes the limit of {MAX_SOURCE // 1024} KiB", 1, 1)
+    source = Source(text)
+    program = _Parser(source, _choose_dialect(source, dialect), page).form()
+    return program, tuple(sorted(source.warnings, key=lambda found: (found.line, found.column)))
+
+
+def _choose_dialect(source: Source, wanted: int | None) -> int:
+    declared, offset = declared_dialect(source) or (wanted or 166, 0)
+    if wanted is None and declared not in DIALECTS:
+        raise source.error(offset, f"there is no dialect {declared}; {_CHOICES}")
+    if wanted not in (None, declared):
+        source.warn(offset, f"this form says dialect {declared}, but is read as dialect {wanted}")
+    return wanted or declared
+
+
+def _shorten(text: str) -> str:
+    return text if len(text) <= 16 else f"{text[:16]}..."
+
+
+class _Parser:
+    def __init__(self, source: Source, dialect: int, page: CodePage) -> None:
+        self._source = source
+        self._dialect = dialect
+        self._page = page
+        self._tokens = iter(tokenize(source))
+        self._previous = self._token = next(self._tokens)
+        self._following = next(self._tokens, self._token)
+        self._labels: dict[int, int] = {}
+        self._rules: list[Rule] = []
+        self._defined: set[str] = set()
+        self._uses: list[Token] = []
+        self._targets: list[tuple[int, Token]] = []
+
+    # Rules and terms
+
+    def form(self) -> Program:
+        while self._token.kind != "end":
+            if not self._accept(";"):
+                self._rules.append(self._rule())
+        if not any(rule.terms for rule in self._rules):
+            raise self._error(self._token, "the form is empty; expected at least one term")
+        for use in self._uses:
+            if use.text not in self._defined:
+                raise self._error(use, f"no term defines the name {use.text}")
+        for label, token in self._targets:
+            if label not in self._labels:
+                self._source.warn(token.start, f"no rule has the label {label}")
+        return Program(tuple(self._rules), self._labels, self._dialect, self._page)
+
+    def _rule(self) -> Rule:
+        start = self._token.start
+        label = self._label() if self._token.kind == "integer" else None
+        inputs = [] if self._token.kind in (":", ";", "end") else self._terms(is_input=True)
+        outputs = self._terms(is_input=False) if self._accept(":") else []
+        if self._token.kind not in (";", "end"):
+            raise self._expected("',' or ';'" if outputs else "',', ':' or ';'")
+        span = self._source.span(start, self._previous.end)
+        return Rule(label, (*inputs, *outputs), len(inputs), span)
+
+    def _label(self) -> int:
+        token = self._token
+        label = self._integer("label", MAX_LABEL)
+        if label in self._labels:
+            line = self._rules[self._labels[label]].span.line
+            raise self._error(token, f"the label {label} is already used on line {line}")
+        self._labels[label] = len(self._rules)
+        return label
+
+    def _terms(self, is_input: bool) -> list[Term]:
+        terms = [self._term(is_input)]
+        while comma := self._accept(","):
+            if self._token.kind in (";", "end") and self._following.kind == "end":
+                self._source.warn(comma.start, "the form ends with a comma in place of ';'")
+                break
+            terms.append(self._term(is_input))
+        return terms
+
+    def _term(self, is_input: bool) -> Term:
+        start, first_use = self._token.start, len(self._uses)
+        action: Action
+        bare = self._token.kind == "name" and self._following.kind != "("
+        if bare:
+            if self._following.kind == "string":
+                raise self._error(
+                    self._token, 'a literal is not a term; expected a descriptor, as in (,A,A"x",)'
+                )
+            action = Reference(self._use())
+        elif self._token.kind == "name":
+            name = self._define()
+            self._take()
+            action = self._descriptor(name, None, is_input)
+        else:
+            self._expect("(", "a term, which starts with a name or '('")
+            action = self._unnamed(is_input)
+        reads = frozenset(use.text for use in self._uses[first_use:])
+        on_success, on_failure = (None, None) if bare else self._control()
+        span = self._source.span(start, self._previous.end)
+        return Term(action, on_success, on_failure, span, reads)
+
+    def _unnamed(self, is_input: bool) -> Action:
+        if self._token.kind == ":":
+            return None
+        if self._token.kind in (",", "#"):
+            return self._descriptor(None, None, is_input)
+        if self._token.kind == "name" and self._following.kind == "assign":
+            name = self._define()
+            self._take()
+            return Assignment(name, self._expression())
+        left = self._expression()
+        if connective := self._accept("connective"):
+            return Comparison(left, connective.text, self._expression())
+        connectives = f"a connective ({' '.join(CONNECTIVES)})"
+        if isinstance(left, Value | Concatenation):
+            raise self._expected(connectives)
+        if self._token.kind != ",":
+            assign = ", *<=*" if isinstance(left, str) else ""
+            raise self._expected(f"','{assign} or {connectives}")
+        return self._descriptor(None, left, is_input)
+
+    def _descriptor(self, name: str | None, count: Number | None, is_input: bool) -> Descriptor:
+        if mark := self._accept("#"):
+            self._require(mark, "# as the replication", 166, 194)
+        elif self._token.kind != ",":
+            count = self._number("a replication or ','")
+        self._expect(",", "',' after the replication")
+        kind = self._type()
+        self._expect(",", "',' after the type")
+        value = None if self._token.kind == "," else self._expression("a value or ','")
+        self._expect(",", "',' after the value, even where the length is left out")
+        length = None
+        if self._token.kind == "#":
+            mark = self._take()
+            self._require(mark, "# as the length", 138)
+            if not is_input:
+                raise self._error(mark, "dialect 138 allows # only in the input; expected a length")
+        elif self._token.kind not in (":", ")"):
+            length = self._number("a length, ':' or ')'")
+        return Descriptor(name, count, kind, value, length, is_input and mark is not None)
+
+    def _type(self) -> DataType | Call:
+        if self._token.kind == ",":
+            self._require(self._token, "leaving the type out", 138)
+            return B
+        if self._token.text == "T" and self._following.kind == "(":
+            return self._call()
+        return self._type_name("a type")
+
+    def _type_name(self, what: str) -> DataType:
+        token = self._token
+        if token.kind != "name" or token.text not in TYPES_194:
+            choices = TYPES_194 if self._dialect == 194 else TYPES_166
+            raise self._expected(f"{what} ({', '.join(choices)})")
+        if token.text not in TYPES_166:
+            self._require(token, f"the type {token.text}", 194)
+        return TYPES_194[self._take().text]
+
+    # Control
+
+    def _control(self) -> tuple[Transfer | None, Transfer | None]:
+        """The transfers on success and on failure, up to the term's closing parenthesis."""
+        if not self._accept(":"):
+            self._expect(")", "':' or ')'")
+            return None, None
+        options = [self._option()]
+        if self._accept(","):
+            second = self._token
+            options.append(self._option())
+            if {when for when, _ in options} != {"S", "F"}:
+                self._require(second, "a pair of options other than S and F", 194)
+        self._expect(")", "')' to close the term")
+        return (
+            next((transfer for when, transfer in options if when != "F"), None),
+            next((transfer for when, transfer in options if when != "S"), None),
+        )
+
+    def _option(self) -> tuple[str, Transfer]:
+        token = self._token
+        if token.kind != "name" or token.text not in ("S", "F", "U", "SR", "FR", "UR"):
+            more = ", SR, FR, UR" if self._dialect == 194 else ""
+            raise self._expected(f"an option (S, F, U{more})")
+        returns = token.text.endswith("R")
+        if returns:
+            self._require(token, f"{token.text}()", 194)
+        self._take()
+        self._expect("(", f"'(' after {token.text}")
+        first = self._token
+        if not returns and first[:2] == ("name", "R") and self._following.kind == "(":
+            self._take()
+            self._take()
+            transfer = Transfer(self._number("a return code"), returns=True)
+            self._expect(")", "')' after the return code")
+        else:
+            where = self._number("a return code" if returns else "a label or R(code)")
+            transfer = Transfer(where, returns)
+            if isinstance(where, int) and not returns:
+                self._targets.append((where, first))
+        self._expect(")", f"')' to close {token.text}(")
+        return token.text[0], transfer
+
+    # Expressions
+
+    def _expression(self, what: str = "a value") -> Expression:
+        parts = [self._value(what)]
+        while bars := self._accept("||"):
+            self._require(bars, "||", 194)
+            parts.append(self._value("a value after ||"))
+        return parts[0] if len(parts) == 1 else Concatenation(tuple(parts))
+
+    def _value(self, what: str) -> Number | Value:
+        if self._token.kind == "string":
+            raise self._error(self._token, 'expected a type before the quotes, as in A"text"')
+        if self._token.kind == "name" and self._following.kind == "string":
+            kind = self._type_name("the type of a literal")
+            return read_literal(kind, self._take(), self._source, self._page)
+        return self._number(what)
+
+    def _number(self, what: str) -> Number:
+        first = self._primary(what)
+        rest = []
+        while self._token.kind in OPERATORS:
+            operator = self._take().text
+            rest.append((operator, self._primary(f"a number or a name after '{operator}'")))
+        return Arithmetic(first, tuple(rest)) if rest else first
+
+    def _primary(self, what: str) -> Primary:
+        if self._token.kind == "integer":
+            return self._integer("integer", MAX_INTEGER)
+        if self._token.kind == "-":
+            raise self._expected(f"{what} (a negative number is written 0-N)")
+        if self._token.kind != "name":
+            raise self._expected(what)
+        if self._following.kind == "string":
+            raise self._error(self._token, f"a literal cannot stand here; expected {what}")
+        if self._token.text in ("L", "V", "T") and self._following.kind == "(":
+            return self._call()
+        return self._use()
+
+    def _call(self) -> Call:
+        function = self._take()
+        if function.text == "T":
+            self._require(function, "T()", 194)
+        self._take()
+        name = self._use()
+        self._expect(")", f"')' to close {function.text}(")
+        return Call(function.text, name)
+
+    def _integer(self, what: str, limit: int) -> int:
+        token = self._take()
+        digits = token.text.lstrip("0") or "0"
+        if len(digits) > len(str(limit)) or int(digits) > limit:
+            raise self._error(token, f"the {what} {_shorten(digits)} passes the limit of {limit}")
+        return int(digits)
+
+    # Names
+
+    def _name(self) -> Token:
+        token = self._expect("name", "a name")
+        if len(token.text) > MAX_NAME_LENGTH:
+            raise self._error(
+                token,
+                f"the name {_shorten(token.text)} passes the limit of {MAX_NAME_LENGTH} characters",
+            )
+        return token
+
+    def _use(self) -> str:
+        self._uses.append(self._name())
+        return self._uses[-1].text
+
+    def _define(self) -> str:
+        token = self._name()
+        self._defined.add(token.text)
+        if len(self._defined) > MAX_NAMES:
+            raise self._error(token, f"{token.text} passes the limit of {MAX_NAMES} names")
+        return token.text
+
+    # Tokens
+
+    def _take(self) -> Token:
+        self._previous, self._token = self._token, self._following
+        self._following = next(self._tokens, self._token)
+        return self._previous
+
+    def _accept(self, kind: str) -> Token | None:
+        return self._take() if self._token.kind == kind else None
+
+    def _expect(self, kind: str, what: str) -> Token:
+        if self._token.kind != kind:
+            raise self._expected(what)
+        return self._take()
+
+    def _require(self, token: Token, construct: str, *dialects: int) -> None:
+        if self._dialect not in dialects:
+            raise self._error(
+                token,
+                f"{construct} belongs to dialect {' or '.join(map(str, dialects))}, and this form "
+                f"is read as {self._dialect}; open it with /*dialect {dialects[0]}*/",
+            )
+
+    def _expected(self, what: str) -> FormSyntaxError:
+        token = self._token
+        described = {"end": "the end of the form", "string": "a quoted string"}
+        found = described.get(token.kind, ascii(_shorten(token.text)))
+        return self._error(token, f"expected {what}, but found {found}")
+
+    def _error(self, token: Token, message: str) -> FormSyntaxError:
+        return self._source.error(token.start, message)

@@ -1,0 +1,50 @@
+"""The two streams of RFC 166's figure 5. Positions count bits from the start of a stream."""
+
+from bitstring import Bits
+
+from drs.forms.values import NO_BITS
+
+Piece = bytes | bytearray | memoryview | Bits
+
+
+class Stream:
+    """The latest part of a stream of bits."""
+
+    __slots__ = ("base", "data", "ended", "size")
+
+    def __init__(self) -> None:
+        self.data = bytearray()
+        """Bytes of the stream from ``base`` on. The unused bits of the last one are zero."""
+        self.base = 0
+        self.size = 0
+        self.ended = False
+
+    def append(self, piece: Piece) -> None:
+        spare = self.size % 8
+        if not spare and not isinstance(piece, Bits):
+            self.data += piece
+            self.size = self.base + 8 * len(self.data)
+            return
+        bits = piece if isinstance(piece, Bits) else Bits.from_bytes(piece)
+        joined = bits
+        if spare:
+            joined = self.read(self.size - spare, self.size) + bits
+            del self.data[-1]
+        self.data += joined.to_bytes()
+        self.size += len(bits)
+
+    def read(self, start: int, stop: int) -> Bits:
+        """The bits from ``start`` to ``stop``, or as many of them as have come."""
+        length = min(stop, self.size) - start
+        if length <= 0:
+            return NO_BITS
+        first, offset = divmod(start - self.base, 8)
+        data = self.data[first : first + (offset + length + 7) // 8]
+        return Bits.from_bytes(data, offset=offset, length=length)
+
+    def release(self, position: int) -> None:
+        """Forget the whole bytes before a position."""
+        count = (position - self.base) // 8
+        if count > 0:
+            del self.data[:count]
+            self.base += 8 * count
