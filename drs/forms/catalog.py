@@ -1,12 +1,14 @@
 """The library: forms that ship with the package and go by name.
 
 Each is a file in `library/`, named for the form, whose opening comment starts with a summary line.
+That comment has a sentence "Returns N ..." for each return code, and "Fails ..." for failure.
 """
 
+import re
 from functools import cache
 from importlib.resources import files
 
-__all__ = ["names", "source", "summary"]
+__all__ = ["explain", "names", "source", "summary"]
 
 _SUFFIX = ".form"
 
@@ -25,6 +27,13 @@ def summary(name: str) -> str:
     """One line on what a form does. Raises KeyError if there is no such form."""
     first_line = source(name).partition("\n")[0]
     return first_line.removeprefix("/*").removesuffix("*/").strip()
+
+
+def explain(name: str, code: int) -> str | None:
+    """The sentence in which a form says what this return code means; -1 is failure."""
+    opening = "Fails" if code == -1 else f"Returns {code}"
+    found = re.search(rf"\b{opening} [^.]*\.", " ".join(source(name).split()))
+    return found[0] if found else None
 
 
 @cache
