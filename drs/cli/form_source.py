@@ -1,0 +1,106 @@
+"""From a FORM argument to a form, or to a message that points at the mistake."""
+
+import difflib
+import os
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+
+from drs.cli.errors import Unusable
+from drs.forms import MAX_SOURCE, Form, FormSyntaxError, FormWarning, catalog
+from drs.text import EncodingError, TextError, printable, read_text
+
+_COMMENTS = re.compile(
+    r"""["“”„] [^"“”„]* ["“”„]?  |  ['‘’‚] [^'‘’‚]* ['‘’‚]?
+      | (?P<comment> /\* .*? (?: \*/ | /\*[^\S\n]*$ | \Z ) )""",
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
+_CONTEXT = 70
+"""The most characters of a source line to show on each side of the caret."""
+
+
+@dataclass(frozen=True)
+class NamedForm:
+    """A form, and where it came from."""
+
+    form: Form
+    name: str
+    """Fit to print."""
+    file: os.stat_result | None
+    """None for a library form."""
+
+    def failure(self, error: str) -> str:
+        """The message for a failure at run time."""
+        return f"{self.name} failed: {printable(error)}{self._meaning(-1)}"
+
+    def returned(self, code: int) -> str:
+        """The message for a return code."""
+        return f"{self.name} returned {code}{self._meaning(code)}"
+
+    def _meaning(self, code: int) -> str:
+        """A further line with what a library form says of this code."""
+        sentence = None if self.file else catalog.explain(self.name, code)
+        return f"\nThis form {sentence[0].lower()}{sentence[1:]}" if sentence else ""
+
+
+def load_form(
+    argument: str, *, dialect: int | None, codepage: str, encoding: str | None
+) -> NamedForm:
+    """The form in this file, or else the library's of this name. Prints its warnings."""
+    if not os.path.lexists(argument) or os.path.isdir(argument):
+        if argument.upper() in catalog.names():
+            return NamedForm(
+                Form(catalog.source(argument), codepage=codepage), argument.upper(), None
+            )
+        if not os.path.isdir(argument):
+            raise Unusable(f"there is no file or library form {unknown_name(argument)}")
+
+    path, name = Path(argument), printable(argument)
+    try:
+        source = read_text(path, MAX_SOURCE, encoding, comments=_COMMENTS)
+    except EncodingError as error:
+        raise Unusable(f"{error}, or name its encoding with --encoding") from None
+    except TextError as error:
+        raise Unusable(str(error)) from None
+    try:
+        form = Form(source, dialect=dialect, codepage=codepage)
+    except FormSyntaxError as error:
+        raise Unusable(_point_at(error, name, source)) from None
+    for warning in form.warnings:
+        click.echo(f"Warning: {_point_at(warning, name, source)}", err=True)
+    return NamedForm(form, name, path.stat())
+
+
+def unknown_name(name: str) -> str:
+    """The end of a message on a name that is not a form's: the name, and where to look instead."""
+    if os.path.isfile(f"{name}.form"):
+        close = [f"{name}.form"]
+    else:
+        close = difflib.get_close_matches(name.upper().removesuffix(".FORM"), catalog.names(), 1)
+    guess = f" Did you mean {close[0]}?" if close else ""
+    return printable(f"named '{name}'.{guess} `drs form list` shows the library.")
+
+
+def _point_at(problem: FormSyntaxError | FormWarning, name: str, source: str) -> str:
+    """The place and the cause, then the source line with a caret beneath it."""
+    line = source.split("\n")[problem.line - 1].replace("\t", " ")
+    before, after = line[: problem.column - 1], line[problem.column - 1 :]
+    if len(before) > _CONTEXT:
+        before = "..." + before[-_CONTEXT:]
+    if len(after) > _CONTEXT:
+        after = after[:_CONTEXT] + "..."
+    indent = " " * sum(map(_columns, printable(before)))
+    return (
+        f"{name}:{problem.line}:{problem.column}: {printable(problem.message)}\n"
+        f"  {printable(before + after)}\n"
+        f"  {indent}^"
+    )
+
+
+def _columns(character: str) -> int:
+    if unicodedata.combining(character):
+        return 0
+    return 2 if unicodedata.east_asian_width(character) in ("W", "F") else 1

@@ -1,0 +1,77 @@
+"""A filter's input: a file or standard input, in pieces as they arrive."""
+
+import os
+import select
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
+
+import click
+
+from drs.cli.errors import Unusable
+from drs.text import printable
+
+_PIECE = 1 << 18
+
+
+class Input:
+    """An open stream, with the name that messages give it."""
+
+    def __init__(self, name: str, stream: BinaryIO) -> None:
+        self.name = name
+        self.count = 0
+        """Bytes read so far."""
+        self.ended = False
+        self.file = regular_file(stream)
+        self._stream = stream
+
+    def read(self) -> bytes:
+        """Whatever has arrived, waiting only while that is nothing. Empty at the end."""
+        try:
+            # A stream that another program made non-blocking gives None for "not yet".
+            while (piece := self._stream.read(_PIECE)) is None:
+                select.select([self._stream], [], [])
+        except OSError as error:
+            raise Unusable(f"cannot read {self.name}: {error.strerror}") from None
+        self.count += len(piece)
+        self.ended = not piece
+        return piece
+
+
+@contextmanager
+def open_input(path: str) -> Iterator[Input]:
+    """The file at `path`, or standard input for "-"."""
+    if path == "-":
+        if sys.stdin is None:
+            raise Unusable("standard input is closed; name an input file")
+        if sys.stdin.isatty():
+            click.echo("Reading from the terminal; Ctrl-D ends the input.", err=True)
+        yield Input("standard input", unbuffered(sys.stdin.buffer))
+        return
+    name = printable(path)
+    try:
+        stream = open(path, "rb", buffering=0)  # noqa: SIM115
+    except FileNotFoundError:
+        raise Unusable(
+            f"there is no input file {name}; name a file, or pipe the data to this command"
+        ) from None
+    except OSError as error:
+        raise Unusable(f"cannot read {name}: {error.strerror}") from None
+    with stream:
+        yield Input(name, stream)
+
+
+def unbuffered(stream: BinaryIO) -> BinaryIO:
+    """The stream beneath a buffer, which neither waits to fill it nor holds output back."""
+    return getattr(stream, "raw", stream)
+
+
+def regular_file(stream: BinaryIO) -> os.stat_result | None:
+    """The status of the file behind a stream, unless that is a pipe, a device or the like."""
+    with suppress(OSError):
+        status = os.fstat(stream.fileno())
+        if stat.S_ISREG(status.st_mode):
+            return status
+    return None

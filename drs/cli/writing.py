@@ -1,0 +1,161 @@
+"""A filter's output: standard output, a device, or a file that changes whole or not at all."""
+
+import os
+import re
+import secrets
+import select
+import shutil
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+import click
+
+from drs.cli.errors import Unusable
+from drs.cli.reading import regular_file, unbuffered
+from drs.text import printable
+
+_NOT_FOR_A_TERMINAL = re.compile(rb"[^\t\n\f\r -~]")
+
+
+class Output:
+    """An open stream that takes each write whole and at once."""
+
+    def __init__(self, stream: BinaryIO, *, provisional: bool = False) -> None:
+        self.is_terminal = stream.isatty()
+        self.provisional = provisional
+        """Whether an exception would take back all that was written."""
+        self._stream = stream
+
+    def write(self, data: bytes) -> None:
+        rest = memoryview(data)
+        while rest:
+            # A stream that another program made non-blocking gives None for "not yet".
+            if (count := self._stream.write(rest)) is None:
+                select.select([], [self._stream], [])
+            else:
+                rest = rest[count:]
+
+    def finish(self) -> None:
+        """Say that there is no more, before any messages on how it went."""
+
+
+class _Screen(Output):
+    """Shows as escapes the bytes that would garble a terminal, as EBCDIC does."""
+
+    _mid_line = False
+
+    def write(self, data: bytes) -> None:
+        if data:
+            super().write(_NOT_FOR_A_TERMINAL.sub(lambda byte: b"\\x%02X" % ord(byte[0]), data))
+            self._mid_line = not data.endswith(b"\n")
+
+    def finish(self) -> None:
+        if self._mid_line:
+            self.write(b"\n")
+
+
+@contextmanager
+def open_output(path: str, protected: Mapping[str, os.stat_result | None]) -> Iterator[Output]:
+    """The file at `path`, or standard output for "-".
+
+    A regular file takes its new contents only if the block ends without an exception. It may not
+    be one of the `protected` files, which are keyed by what a message should call them. A reader
+    that closes its pipe has all that it wants, so that ends the command quietly.
+    """
+    name = "standard output" if path == "-" else printable(path)
+    with _reporting(name):
+        old = None if path == "-" else _status(path)
+        if path == "-" or _is_standard_output(old):
+            stream = _standard_output()
+            _protect(name, regular_file(stream), protected)
+            yield _Screen(stream) if stream.isatty() and path == "-" else Output(stream)
+        elif not os.path.basename(path) or (old and not stat.S_ISREG(old.st_mode)):
+            with open(path, "wb", buffering=0) as device:
+                yield Output(device)
+        else:
+            _protect(name, old, protected)
+            with _replacing(Path(os.path.realpath(path)), old) as draft:
+                yield Output(draft, provisional=True)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    """Text to standard output, with the same answers to a closed pipe or a full disk."""
+    with _reporting("standard output"):
+        output = Output(_standard_output())
+        for line in lines:
+            output.write(f"{line}\n".encode(sys.stdout.encoding, "backslashreplace"))
+
+
+@contextmanager
+def _reporting(name: str) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise click.exceptions.Exit(0) from None
+    except FileNotFoundError:
+        raise Unusable(f"cannot write {name}: its folder does not exist") from None
+    except OSError as error:
+        raise Unusable(f"cannot write {name}: {error.strerror}") from None
+
+
+def _standard_output() -> BinaryIO:
+    if sys.stdout is None:
+        raise Unusable("standard output is closed")
+    return unbuffered(sys.stdout.buffer)
+
+
+def _status(path: str) -> os.stat_result | None:
+    try:
+        return os.stat(path)
+    except FileNotFoundError:
+        return None
+
+
+def _is_standard_output(status: os.stat_result | None) -> bool:
+    """As /dev/stdout is. To replace the file behind it would lose what others have written."""
+    ours = sys.stdout and regular_file(sys.stdout.buffer)
+    return bool(status and ours and os.path.samestat(status, ours))
+
+
+def _protect(
+    name: str, status: os.stat_result | None, protected: Mapping[str, os.stat_result | None]
+) -> None:
+    for role, other in protected.items():
+        if status and other and os.path.samestat(status, other):
+            raise Unusable(f"{name} is the same file as {role}; write to another file")
+
+
+@contextmanager
+def _replacing(target: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
+    if old:
+        # Renaming asks only the folder's permission; respect the file's own too.
+        os.close(os.open(target, os.O_WRONLY))
+        if not os.access(target.parent, os.W_OK):
+            raise PermissionError(0, "its folder is read-only, so it cannot be replaced safely")
+    draft = target.parent / f".drs-{secrets.token_hex(8)}.tmp"
+    # An old file may be private, so its successor starts out that way.
+    mode = 0o600 if old else 0o666
+    try:
+        with open(draft, "xb", buffering=0, opener=lambda p, f: os.open(p, f, mode)) as stream:
+            yield stream
+            os.fsync(stream.fileno())
+        if old:
+            _inherit(draft, target, old)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:
+    """Give the draft the old file's owner and permissions, as far as the system lets us."""
+    if sys.platform != "win32":
+        for owner in (-1, old.st_uid):
+            with suppress(OSError):
+                os.chown(draft, owner, old.st_gid)
+    with suppress(OSError):
+        shutil.copystat(target, draft)
+        draft.touch()
