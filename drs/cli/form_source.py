@@ -93,11 +93,8 @@ def _point_at(problem: FormSyntaxError | FormWarning, name: str, source: str) ->
     if len(after) > _CONTEXT:
         after = after[:_CONTEXT] + "..."
     indent = " " * sum(map(_columns, printable(before)))
-    return (
-        f"{name}:{problem.line}:{problem.column}: {printable(problem.message)}\n"
-        f"  {printable(before + after)}\n"
-        f"  {indent}^"
-    )
+    excerpt = f"\n  {printable(before + after)}\n  {indent}^" if line else ""
+    return f"{name}:{problem.line}:{problem.column}: {printable(problem.message)}{excerpt}"
 
 
 def _columns(character: str) -> int:
