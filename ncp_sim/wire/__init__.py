@@ -1,0 +1,61 @@
+"""The formats on the wire, as frozen objects that encode, decode and print themselves.
+
+An object that exists is valid: bad fields and bad bytes raise `WireError`. This package does no
+I/O and imports nothing from the rest of the project.
+"""
+
+from ncp_sim.wire.commands import (
+    ALL,
+    CLS,
+    ECO,
+    ERP,
+    ERR,
+    GVB,
+    INR,
+    INS,
+    LINKS,
+    NOP,
+    RET,
+    RRP,
+    RST,
+    RTS,
+    STR,
+    BadCommand,
+    Command,
+    ErrorCode,
+    decode_commands,
+)
+from ncp_sim.wire.datagram import Datagram
+from ncp_sim.wire.fields import WireError
+from ncp_sim.wire.leader import Leader, MessageType
+from ncp_sim.wire.message import CONTROL_LINK, MAX_CONTROL_TEXT, MAX_TEXT, Message
+
+__all__ = [
+    "ALL",
+    "CLS",
+    "CONTROL_LINK",
+    "ECO",
+    "ERP",
+    "ERR",
+    "GVB",
+    "INR",
+    "INS",
+    "LINKS",
+    "MAX_CONTROL_TEXT",
+    "MAX_TEXT",
+    "NOP",
+    "RET",
+    "RRP",
+    "RST",
+    "RTS",
+    "STR",
+    "BadCommand",
+    "Command",
+    "Datagram",
+    "ErrorCode",
+    "Leader",
+    "Message",
+    "MessageType",
+    "WireError",
+    "decode_commands",
+]

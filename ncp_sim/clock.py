@@ -1,0 +1,193 @@
+"""Virtual time.
+
+Twisted's own `task.Clock` sorts all its calls at every step. This one keeps them on a heap, and
+fires calls of equal time in the order that they were made, which is what makes a run repeatable.
+"""
+
+from collections.abc import Callable, Sequence
+from heapq import heapify, heappop, heappush
+from itertools import count
+from math import inf
+from typing import Any
+
+from twisted.internet.error import AlreadyCalled, AlreadyCancelled
+from twisted.internet.interfaces import IDelayedCall, IReactorTime
+from zope.interface import implementer
+
+# Cancelled calls stay on the heap until they come due, or outnumber the others by this many.
+_SWEEP_AFTER = 512
+
+
+@implementer(IDelayedCall)
+class _Call:
+    __slots__ = ("_clock", "args", "background", "cancelled", "entry", "function", "kwargs")
+
+    def __init__(
+        self, clock: "Clock", function: Callable[..., Any], args: Any, kwargs: Any
+    ) -> None:
+        self._clock = clock
+        self.function = function
+        self.args = args
+        self.kwargs = kwargs
+        self.background = self.cancelled = False
+        self.entry: _Entry | None = None
+
+    def getTime(self) -> float:
+        return self.entry[0] if self.entry else self._clock.seconds()
+
+    def active(self) -> bool:
+        return self.entry is not None
+
+    def cancel(self) -> None:
+        self._withdraw()
+        self.cancelled = True
+        self.args = self.kwargs = None
+
+    def reset(self, secondsFromNow: float) -> None:
+        self._move(self._clock.seconds() + secondsFromNow)
+
+    def delay(self, secondsLater: float) -> None:
+        self._move(self.getTime() + secondsLater)
+
+    def _move(self, time: float) -> None:
+        self._withdraw()
+        self._clock._push(self, time)
+
+    def _withdraw(self) -> None:
+        if self.entry is None:
+            raise AlreadyCancelled() if self.cancelled else AlreadyCalled()
+        self.entry = None
+        self._clock._withdrawn(self)
+
+    def __repr__(self) -> str:
+        name = getattr(self.function, "__qualname__", self.function)
+        return f"<call of {name} at {self.getTime():.3f}>"
+
+
+# An entry is stale, and is skipped, once its call points at another entry or at none.
+_Entry = tuple[float, int, _Call]
+
+
+@implementer(IReactorTime)
+class Clock:
+    """An `IReactorTime` that jumps from one call to the next."""
+
+    def __init__(self) -> None:
+        self._now = 0.0
+        self._heap: list[_Entry] = []
+        self._order = count()
+        self._stale = 0
+        self._background = 0
+        self._stopped = False
+        self.background: IReactorTime = _Background(self)
+        """The same clock, for housekeeping: its calls fire on time but never keep `run` going."""
+
+    def seconds(self) -> float:
+        return self._now
+
+    def callLater(
+        self, delay: float, callable: Callable[..., Any], *args: Any, **kwargs: Any
+    ) -> _Call:
+        if not delay >= 0:
+            raise ValueError(f"a delay is zero or more seconds, not {delay}")
+        call = _Call(self, callable, args, kwargs)
+        call.entry = entry = (self._now + delay, next(self._order), call)
+        heappush(self._heap, entry)
+        return call
+
+    def getDelayedCalls(self) -> Sequence[IDelayedCall]:
+        return [entry[2] for entry in sorted(self._heap) if entry[2].entry is entry]
+
+    @property
+    def idle(self) -> bool:
+        """Whether nothing but background calls is left."""
+        return len(self._heap) == self._stale + self._background
+
+    def run(self, deadline: float = inf) -> None:
+        """Fire calls until the clock is idle or stopped, or the next is past the deadline."""
+        self._fire(deadline, until_idle=True)
+
+    def advance(self, seconds: float) -> None:
+        """Let this much time pass, or less if the clock is stopped."""
+        deadline = self._now + seconds
+        self._fire(deadline, until_idle=False)
+        if not self._stopped:
+            self._now = deadline
+
+    def stop(self) -> None:
+        """Make the `run` or `advance` in progress return after the current call."""
+        self._stopped = True
+
+    def _fire(self, deadline: float, until_idle: bool) -> None:
+        heap = self._heap
+        self._stopped = False
+        while heap and heap[0][0] <= deadline and not self._stopped:
+            if until_idle and len(heap) == self._stale + self._background:
+                return
+            entry = heappop(heap)
+            call = entry[2]
+            if call.entry is not entry:
+                self._stale -= 1
+                continue
+            if call.background:
+                self._background -= 1
+            call.entry = None
+            self._now = entry[0]
+            call.function(*call.args, **call.kwargs)
+
+    def _push(self, call: _Call, time: float) -> None:
+        call.entry = (max(time, self._now), next(self._order), call)
+        heappush(self._heap, call.entry)
+        self._background += call.background
+
+    def _withdrawn(self, call: _Call) -> None:
+        self._background -= call.background
+        self._stale += 1
+        if 2 * self._stale > len(self._heap) + _SWEEP_AFTER:
+            self._heap[:] = [entry for entry in self._heap if entry[2].entry is entry]
+            heapify(self._heap)
+            self._stale = 0
+
+
+@implementer(IReactorTime)
+class _Background:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def seconds(self) -> float:
+        return self._clock.seconds()
+
+    def callLater(
+        self, delay: float, callable: Callable[..., Any], *args: Any, **kwargs: Any
+    ) -> IDelayedCall:
+        call = self._clock.callLater(delay, callable, *args, **kwargs)
+        call.background = True
+        self._clock._background += 1
+        return call
+
+    def getDelayedCalls(self) -> Sequence[IDelayedCall]:
+        return self._clock.getDelayedCalls()
+
+
+class Timer:
+    """One call at most, on any `IReactorTime`, that is safe to stop whether or not it is set."""
+
+    __slots__ = ("_call", "_clock")
+
+    def __init__(self, clock: IReactorTime) -> None:
+        self._clock = clock
+        self._call: IDelayedCall | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._call is not None and self._call.active()
+
+    def start(self, delay: float, function: Callable[..., object], *args: object) -> None:
+        """Set the timer, in place of any earlier setting."""
+        self.stop()
+        self._call = self._clock.callLater(delay, function, *args)
+
+    def stop(self) -> None:
+        if self._call is not None and self._call.active():
+            self._call.cancel()
+        self._call = None

@@ -1,0 +1,74 @@
+"""Connections made by STR and RTS alone, one way or both."""
+
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any
+
+from twisted.internet.defer import Deferred, FirstError, gatherResults
+from twisted.internet.error import ConnectError
+
+from ncp_sim.ncp import Cause, Connection, Ncp, Receiver, Sender
+
+
+@dataclass
+class Pair:
+    """A process's two connections with another process, or the one of a simplex."""
+
+    receiver: Receiver | None = None
+    sender: Sender | None = None
+
+    @property
+    def ends(self) -> list[Connection]:
+        return [end for end in (self.receiver, self.sender) if end is not None]
+
+    def abort(self, cause: Cause | None = None) -> None:
+        for end in self.ends:
+            end.abort(cause)
+
+
+async def connect_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
+    """Join two sockets of opposite gender. `byte_size` counts only if `local` is the sender."""
+    if local & 1:
+        return await _opened(Pair(sender=ncp.send_to(local, site, foreign, byte_size)))
+    return await _opened(Pair(receiver=ncp.receive_from(local, site, foreign)))
+
+
+async def connect_duplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
+    """Join two processes by their even receive sockets, and the send sockets one above those."""
+    pair = Pair(ncp.receive_from(local, site, foreign + 1))
+    try:
+        pair.sender = ncp.send_to(local + 1, site, foreign, byte_size)
+    except ConnectError:
+        pair.abort(Cause.ABORTED)
+        raise
+    return await _opened(pair)
+
+
+def listen_simplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
+    def answer(request: Connection) -> None:
+        caller = request.foreign
+        hand_over(connect_simplex(ncp, socket, caller.site, caller.socket, byte_size), accept)
+
+    ncp.listen(socket, answer)
+
+
+def listen_duplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
+    def answer(request: Connection) -> None:
+        caller = request.foreign
+        hand_over(connect_duplex(ncp, socket, caller.site, caller.socket - 1, byte_size), accept)
+
+    ncp.listen(socket, answer, needs=(socket + 1,))
+
+
+def hand_over(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:
+    """Give a listener the pair once it is open. A call that fails is the caller's concern."""
+    Deferred.fromCoroutine(opening).addCallbacks(accept, lambda failure: failure.trap(ConnectError))
+
+
+async def _opened(pair: Pair) -> Pair:
+    try:
+        await gatherResults([end.when_open() for end in pair.ends], consumeErrors=True)
+    except FirstError as first:
+        pair.abort(Cause.ABORTED)
+        first.subFailure.raiseException()
+    return pair

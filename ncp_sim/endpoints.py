@@ -1,0 +1,102 @@
+"""Twisted endpoints, so that any protocol and factory can run on the network."""
+
+from collections.abc import Callable, Coroutine
+from typing import Any
+
+from twisted.internet.defer import Deferred, fail, succeed
+from twisted.internet.error import CannotListenError
+from twisted.internet.interfaces import (
+    IListeningPort,
+    IProtocol,
+    IProtocolFactory,
+    IStreamClientEndpoint,
+    IStreamServerEndpoint,
+)
+from zope.interface import implementer
+
+from ncp_sim.address import Address
+from ncp_sim.direct import Pair
+from ncp_sim.errors import Unavailable
+from ncp_sim.ncp import Cause, Ncp
+from ncp_sim.transport import Machine, NcpTransport
+
+Listen = Callable[[Callable[[Pair], None]], None]
+
+
+def _start(host: Machine, pair: Pair, factory: IProtocolFactory) -> IProtocol | None:
+    try:
+        protocol = factory.buildProtocol(pair.ends[-1].foreign)
+    except Exception:
+        pair.abort(Cause.ABORTED)
+        raise
+    if protocol is None:
+        pair.abort()
+    else:
+        NcpTransport(host, pair, protocol).start()
+    return protocol
+
+
+@implementer(IStreamClientEndpoint)
+class ClientEndpoint:
+    def __init__(self, host: Machine, connect: Callable[[], Coroutine[Any, Any, Pair]]) -> None:
+        self._host = host
+        self._connect = connect
+
+    def connect(self, protocolFactory: IProtocolFactory) -> Deferred[IProtocol]:
+        async def connect() -> IProtocol:
+            protocol = _start(self._host, await self._connect(), protocolFactory)
+            if protocol is None:
+                raise Unavailable("the factory built no protocol")
+            return protocol
+
+        return Deferred.fromCoroutine(connect())
+
+
+@implementer(IStreamServerEndpoint)
+class ServerEndpoint:
+    def __init__(self, host: Machine, ncp: Ncp, socket: int, listen: Listen) -> None:
+        self.host = host
+        self.ncp = ncp
+        self.address = Address(ncp.context.site, socket)
+        self.begin = listen
+
+    def listen(self, protocolFactory: IProtocolFactory) -> Deferred[IListeningPort]:
+        port = _ListeningPort(self, protocolFactory)
+        try:
+            port.startListening()
+        except CannotListenError:
+            return fail()
+        return succeed(port)
+
+
+@implementer(IListeningPort)
+class _ListeningPort:
+    def __init__(self, endpoint: ServerEndpoint, factory: IProtocolFactory) -> None:
+        self._endpoint = endpoint
+        self._factory = factory
+        self._listening = False
+
+    def getHost(self) -> Address:
+        return self._endpoint.address
+
+    def startListening(self) -> None:
+        address = self.getHost()
+        try:
+            self._endpoint.begin(self._accept)
+        except Unavailable as error:
+            raise CannotListenError(address.host, f"{address.socket:X}", error) from None
+        self._listening = True
+        self._factory.doStart()
+
+    def stopListening(self) -> Deferred[None]:
+        if self._listening:
+            self._listening = False
+            self._endpoint.ncp.stop_listening(self.getHost().socket)
+            self._factory.doStop()
+        return succeed(None)
+
+    def _accept(self, pair: Pair) -> None:
+        if self._listening:
+            _start(self._endpoint.host, pair, self._factory)
+        else:
+            pair.abort(Cause.ABORTED)

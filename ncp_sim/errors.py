@@ -1,0 +1,40 @@
+"""Why a connection was not made, or did not last.
+
+Each error is also the Twisted error that code written for TCP would catch, and prints as its cause.
+"""
+
+from twisted.internet import error
+
+
+class _Caused(Exception):
+    def __init__(self, cause: str) -> None:
+        Exception.__init__(self, cause)
+        self.cause = cause
+        self.osError = None  # Twisted's ConnectError has one
+
+    def __str__(self) -> str:
+        return self.cause
+
+
+class Refused(_Caused, error.ConnectionRefusedError):
+    """The foreign host answered a request for connection with CLS."""
+
+
+class HostDead(_Caused, error.NoRouteError):
+    """The subnet reported that the foreign host, or the way to it, is down."""
+
+
+class TimedOut(_Caused, error.TimeoutError):
+    """The foreign host did not answer in time."""
+
+
+class Unavailable(_Caused, error.ConnectError):
+    """A call failed for want of a free socket or link, or was cut short by a fault."""
+
+
+class Broken(_Caused, error.ConnectionLost):
+    """An open connection ended, and data may be missing from its end."""
+
+
+class Stuck(Exception):
+    """`Network.run` was waiting for something that nothing is left to bring about."""

@@ -1,0 +1,178 @@
+"""A host: an NCP, its link to an IMP, and the endpoints that its processes use."""
+
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any, Protocol
+
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import (
+    IReactorTime,
+    IStreamClientEndpoint,
+    IStreamServerEndpoint,
+)
+
+from ncp_sim import direct, icp
+from ncp_sim.address import parse_socket
+from ncp_sim.clock import Clock
+from ncp_sim.endpoints import ClientEndpoint, ServerEndpoint
+from ncp_sim.ncp import Ncp
+from ncp_sim.ncp.context import Context
+from ncp_sim.subnet import Attachment, Map
+from ncp_sim.trace import Trace
+from ncp_sim.wire.fields import check_byte_size
+
+_Listen = Callable[[Ncp, int, int, Callable[[direct.Pair], None]], None]
+_Connect = Callable[[Ncp, int, int, int, int], Coroutine[Any, Any, direct.Pair]]
+
+_ICP_RULE = "an ICP socket is odd"
+_DUPLEX_RULE = "a duplex connection is named by its even receive socket"
+
+
+class ImpLink(Protocol):
+    """The host's way to its IMP, simulated or not."""
+
+    def send(self, message: bytes) -> None: ...
+    def set_ready(self, ready: bool) -> None: ...
+
+
+class Host:
+    """Sockets are numbers or hexadecimal strings. `byte_size` is that of the bytes this end sends.
+
+    A socket of the wrong gender, an unknown host or a bad size raises `ValueError` at once.
+    """
+
+    def __init__(
+        self,
+        site: int,
+        map: Map,
+        clock: IReactorTime,
+        trace: Trace,
+        plug_in: Callable[[Attachment], ImpLink],
+        text_limit: Callable[[int], int],
+    ) -> None:
+        self.site = site
+        self.name = map.name(site)
+        self.map = map
+        self.clock = clock
+        self.trace = trace
+        self.read_rate: float | None = None
+        """Octets a second that each of its Twisted protocols reads; None for no limit."""
+        background = clock.background if isinstance(clock, Clock) else clock
+        self.ncp = Ncp(Context(site, self._to_imp, clock, background, trace, text_limit))
+        self._crashed = False
+        self._imp_ready = True
+        self.link = plug_in(self)
+
+    def __repr__(self) -> str:
+        return f"<Host {self.name} at site {self.site:02X}>"
+
+    def server_endpoint(self, socket: int | str, *, byte_size: int = 8) -> IStreamServerEndpoint:
+        """Listens by ICP, for any number of callers."""
+        return self._server(icp.listen, _gendered(socket, 1, _ICP_RULE), byte_size)
+
+    def client_endpoint(
+        self, host: str | int, socket: int | str, *, byte_size: int = 8
+    ) -> IStreamClientEndpoint:
+        """Calls by ICP."""
+        check_byte_size(byte_size)
+        site, socket = self.map.site(host), _gendered(socket, 1, _ICP_RULE)
+        return ClientEndpoint(self, partial(icp.call, self.ncp, site, socket, byte_size))
+
+    def duplex_server_endpoint(
+        self, socket: int | str, *, byte_size: int = 8
+    ) -> IStreamServerEndpoint:
+        """Listens on an even socket and the next, for one caller at a time."""
+        return self._server(direct.listen_duplex, _gendered(socket, 0, _DUPLEX_RULE), byte_size)
+
+    def duplex_client_endpoint(
+        self,
+        host: str | int,
+        socket: int | str,
+        *,
+        local: int | str | None = None,
+        byte_size: int = 8,
+    ) -> IStreamClientEndpoint:
+        """Asks for an even socket and the next, from `local` and the next or from fresh ones."""
+        socket = _gendered(socket, 0, _DUPLEX_RULE)
+        local = None if local is None else _gendered(local, 0, _DUPLEX_RULE)
+        return self._client(direct.connect_duplex, local, 0, host, socket, byte_size)
+
+    def simplex_server_endpoint(
+        self, socket: int | str, *, byte_size: int = 8
+    ) -> IStreamServerEndpoint:
+        """Listens on one socket, for one caller at a time: to send if it is odd, or to receive."""
+        return self._server(direct.listen_simplex, parse_socket(socket), byte_size)
+
+    def simplex_client_endpoint(
+        self,
+        host: str | int,
+        socket: int | str,
+        *,
+        local: int | str | None = None,
+        byte_size: int = 8,
+    ) -> IStreamClientEndpoint:
+        """Asks for one socket: to send to it if it is even, or to receive from it."""
+        socket = parse_socket(socket)
+        gender = ~socket & 1
+        rule = "a connection joins sockets of opposite gender"
+        local = None if local is None else _gendered(local, gender, rule)
+        return self._client(direct.connect_simplex, local, gender, host, socket, byte_size)
+
+    def ping(self, host: str | int) -> Deferred[float]:
+        """Send ECO, and give the seconds until ERP."""
+        return self.ncp.ping(self.map.site(host))
+
+    def set_crashed(self, crashed: bool) -> None:
+        """A crash breaks every connection. Listeners are there again after the restart."""
+        self._crashed = crashed
+        self.link.set_ready(not crashed)
+        self._start_or_stop()
+
+    # For the IMP.
+
+    def message_received(self, message: bytes) -> None:
+        self.ncp.message_received(message)
+
+    def imp_ready(self, ready: bool) -> None:
+        self._imp_ready = ready
+        self._start_or_stop()
+
+    def _start_or_stop(self) -> None:
+        if self._crashed:
+            self.ncp.stop(f"site {self.site:02X} has crashed")
+        elif not self._imp_ready:
+            self.ncp.stop(f"the IMP of site {self.site:02X} is down")
+        else:
+            self.ncp.start()
+
+    def _to_imp(self, message: bytes) -> None:
+        self.link.send(message)
+
+    def _server(self, listen: _Listen, socket: int, byte_size: int) -> ServerEndpoint:
+        check_byte_size(byte_size)
+        return ServerEndpoint(self, self.ncp, socket, partial(listen, self.ncp, socket, byte_size))
+
+    def _client(
+        self,
+        connect: _Connect,
+        local: int | None,
+        gender: int,
+        host: str | int,
+        socket: int,
+        byte_size: int,
+    ) -> ClientEndpoint:
+        check_byte_size(byte_size)
+        site = self.map.site(host)
+
+        def attempt() -> Coroutine[Any, Any, direct.Pair]:
+            own = self.ncp.fresh_sockets() + gender if local is None else local
+            return connect(self.ncp, own, site, socket, byte_size)
+
+        return ClientEndpoint(self, attempt)
+
+
+def _gendered(socket: int | str, gender: int, rule: str) -> int:
+    socket = parse_socket(socket)
+    if socket & 1 != gender:
+        raise ValueError(f"{rule}: use {socket ^ 1:X}, not {socket:X}")
+    return socket

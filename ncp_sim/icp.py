@@ -1,0 +1,141 @@
+"""The Initial Connection Protocol of RFC 165.
+
+A user on even socket U calls the well-known odd socket L. The server sends one 32-bit number S
+and closes, which frees L for the next caller. U+2 and U+3 are then joined to S+1 and S.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Self
+
+from bitstring import Bits
+from twisted.internet.defer import Deferred
+
+from ncp_sim.clock import Timer
+from ncp_sim.direct import Pair, connect_duplex, hand_over
+from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
+from ncp_sim.ncp import PATIENCE, Cause, Connection, Ncp, Receiver, Sender
+
+_SOCKET_BITS = 32
+_LAST_USER_SOCKET = 0xFFFFFFFC
+# A caller that never allocates must let go of L while those queued behind it are still waiting.
+_LONGEST_TURN = PATIENCE / 2
+
+
+async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
+    """The user's side. Fails with a `ConnectError`, and may be cancelled."""
+    user = ncp.fresh_sockets()
+    with _Exchange(ncp, site, socket, user) as exchange:
+        exchange.emit("call")
+        exchange.contact = contact = ncp.receive_from(user, site, socket)
+        await contact.when_open()
+        exchange.server = await _read_socket(ncp, contact)
+        exchange.emit("switch")
+        return await connect_duplex(ncp, user + 2, site, exchange.server, byte_size)
+
+
+def listen(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
+    """The server's side, for any number of callers."""
+    ncp.listen(socket, lambda request: hand_over(_answer(ncp, request, byte_size), accept))
+
+
+async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:
+    socket, site, user = request.local.socket, request.foreign.site, request.foreign.socket
+    with _Exchange(ncp, site, socket, user) as exchange:
+        if user > _LAST_USER_SOCKET:
+            raise Refused(f"there is no socket three above {user:X}")
+        ncp.require_link(site)
+        exchange.server = ncp.fresh_sockets()
+        exchange.emit("answer")
+        exchange.contact = contact = ncp.send_to(socket, site, user, _SOCKET_BITS)
+        await _send_socket(ncp, contact, exchange.server)
+        return await connect_duplex(ncp, exchange.server, site, user + 2, byte_size)
+
+
+async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
+    """Read S, and wait until U is closed, so that its link is free for the pair."""
+    # The text may also come as four 8-bit bytes, which RFC 165 allows "temporarily".
+    if contact.byte_size not in (8, _SOCKET_BITS):
+        raise Unavailable(f"{contact.foreign} sends {contact.byte_size}-bit bytes, unlike ICP")
+    pieces: list[Bits] = []
+
+    def received(bits: Bits) -> None:
+        pieces.append(bits)
+        if sum(map(len, pieces)) >= _SOCKET_BITS:
+            contact.abort()
+
+    contact.window = (1, _SOCKET_BITS)
+    contact.on_data = received
+    contact.resume()
+    error = await _ending(ncp, contact, PATIENCE)
+    number = Bits.from_joined(pieces)
+    if len(number) < _SOCKET_BITS:
+        if isinstance(error, Broken):
+            raise Unavailable(str(error))
+        raise error or Refused(f"{contact.foreign} closed without sending a socket number")
+    server = int.from_bytes(number.to_bytes())
+    if server & 1:
+        raise Unavailable(f"{contact.foreign} sent the odd socket {server:X}, unlike ICP")
+    return server
+
+
+async def _send_socket(ncp: Ncp, contact: Sender, server: int) -> None:
+    contact.write(Bits.from_bytes(server.to_bytes(4)))
+    contact.close()
+    error = await _ending(ncp, contact, _LONGEST_TURN)
+    # The user closes as soon as it has S, and on a noisy line its CLS can overtake the RFNM.
+    # So it is the RFNM that says whether S arrived.
+    if not contact.delivered:
+        raise Unavailable(str(error))
+
+
+async def _ending(ncp: Ncp, contact: Connection, seconds: float) -> Exception | None:
+    """Wait for the connection through L to end, and say what went wrong, if anything."""
+    timer = Timer(ncp.context.clock)
+    timer.start(seconds, contact.abort, Cause.ABORTED)
+    ended: Deferred[None] = Deferred(lambda _: timer.stop())
+    contact.on_end(lambda _: None if ended.called else ended.callback(None))
+    await ended
+    if not timer.running:
+        return TimedOut(f"{contact.foreign} left the ICP unfinished for {seconds:.0f} seconds")
+    timer.stop()
+    return contact.error
+
+
+@dataclass
+class _Exchange:
+    """One side of one ICP: traces it, and lets go of the contact if it fails."""
+
+    ncp: Ncp
+    site: int
+    socket: int
+    user: int
+    server: int | None = None
+    contact: Connection | None = None
+
+    def emit(self, event: str, **fields: str) -> None:
+        context = self.ncp.context
+        context.trace.emit(
+            "icp",
+            context.site,
+            event,
+            peer=f"{self.site:02X}",
+            L=f"{self.socket:08X}",
+            U=f"{self.user:08X}",
+            S=None if self.server is None else f"{self.server:08X}",
+            **fields,
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.emit("open")
+        elif isinstance(error, Exception):
+            self.emit("failed", cause=str(error) or "cancelled")
+            if self.contact is not None:
+                self.contact.abort(Cause.ABORTED)

@@ -1,0 +1,55 @@
+"""ECO and ERP with one foreign host (RFC 6529, Test Inquiry)."""
+
+from collections import deque
+from collections.abc import Callable
+
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IReactorTime
+
+from ncp_sim.clock import Timer
+from ncp_sim.ncp.connection import PATIENCE
+from ncp_sim.wire import ECO, ERP, Command
+
+
+class Echoes:
+    """Keeps one ECO unanswered at most, as the protocol demands. Others wait their turn."""
+
+    def __init__(
+        self, clock: IReactorTime, send: Callable[[Command], None], silent: Callable[[], None]
+    ) -> None:
+        self.waiting: deque[Deferred[float]] = deque()
+        self._clock = clock
+        self._send = send
+        self._silent = silent
+        self._timer = Timer(clock)
+        self._data = 0
+        self._sent_at = 0.0
+
+    def ping(self) -> Deferred[float]:
+        self.waiting.append(Deferred())
+        if len(self.waiting) == 1:
+            self._send_next()
+        return self.waiting[-1]
+
+    def erp_received(self, reply: ERP) -> None:
+        if not self.waiting or reply.data != self._data:
+            return
+        waiter = self.waiting.popleft()
+        seconds = self._clock.seconds() - self._sent_at
+        self._timer.stop()
+        if self.waiting:
+            self._send_next()
+        waiter.callback(seconds)
+
+    def abandon(self) -> list[Deferred[float]]:
+        """Expect no more answers, and give up those who were waiting."""
+        waiters = list(self.waiting)
+        self.waiting.clear()
+        self._timer.stop()
+        return waiters
+
+    def _send_next(self) -> None:
+        self._data = (self._data + 1) % 256
+        self._sent_at = self._clock.seconds()
+        self._timer.start(PATIENCE, self._silent)
+        self._send(ECO(self._data))

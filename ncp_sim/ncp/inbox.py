@@ -1,0 +1,171 @@
+"""Messages from a foreign host: each is checked, and then obeyed or answered with ERR."""
+
+from ncp_sim.errors import Unavailable
+from ncp_sim.ncp.connection import Cause, Connection, State, read_notice
+from ncp_sim.ncp.peer import Peer
+from ncp_sim.ncp.receiver import Receiver
+from ncp_sim.ncp.sender import Sender
+from ncp_sim.wire import (
+    ALL,
+    CLS,
+    CONTROL_LINK,
+    ECO,
+    ERP,
+    ERR,
+    GVB,
+    INR,
+    INS,
+    MAX_CONTROL_TEXT,
+    RET,
+    RRP,
+    RST,
+    RTS,
+    STR,
+    BadCommand,
+    Command,
+    ErrorCode,
+    Message,
+    WireError,
+    decode_commands,
+)
+
+# No host that waits for its answers comes near this many table entries and queued replies.
+_FLOOD = 4096
+
+
+def receive(peer: Peer, link: int, raw: bytes) -> None:
+    """Take a regular message from this host."""
+    peer.heard_at = peer.context.clock.seconds()
+    try:
+        message = Message.decode(raw)
+    except WireError:
+        message = None
+    if link != CONTROL_LINK:
+        _data(peer, link, message, raw)
+    elif message is None or message.byte_size != 8 or message.count > MAX_CONTROL_TEXT:
+        if peer.in_step():
+            _complain(peer, ErrorCode.UNDEFINED, raw)
+    else:
+        for command in decode_commands(message.text):
+            _command(peer, command)
+    if len(peer.connections) + len(peer.outbox.commands) > _FLOOD:
+        peer.reset(Unavailable(f"site {peer.site:02X} flooded the control link"))
+
+
+def _data(peer: Peer, link: int, message: Message | None, raw: bytes) -> None:
+    if not peer.in_step():
+        return
+    receiver = peer.receivers.get(link)
+    if receiver is None or receiver.state is State.REQUESTED:
+        _complain(peer, ErrorCode.NOT_CONNECTED, raw)
+    elif receiver.state is not State.OPEN:
+        return  # it crossed our CLS
+    elif message is not None and receiver.can_take(message):
+        receiver.message_received(message)
+    else:
+        # To drop it and go on would leave a gap in the stream.
+        _complain(peer, ErrorCode.UNDEFINED, raw)
+        receiver.break_off(Cause.PROTOCOL_ERROR)
+
+
+def _command(peer: Peer, command: Command | BadCommand) -> None:
+    context = peer.context
+    if isinstance(command, BadCommand):
+        context.emit("bad", peer.site, bytes=command.data.hex(), reason=command.reason)
+    elif context.trace.active:
+        context.emit(command.name, peer.site, direction="receive", **command.fields())
+    if isinstance(command, RST):
+        peer.rst_received()
+    elif isinstance(command, RRP):
+        peer.rrp_received()
+    elif peer.in_step() and (code := _obey(peer, command)) is not None:
+        _complain(peer, code, command.encode())
+
+
+def _obey(peer: Peer, command: Command | BadCommand) -> ErrorCode | None:
+    match command:
+        case BadCommand():
+            return command.code
+        case RTS():
+            return _rts(peer, command)
+        case STR():
+            return _str(peer, command)
+        case CLS():
+            connection = peer.connections.get((command.your_socket, command.my_socket))
+            if connection is None:
+                return ErrorCode.NONEXISTENT_SOCKET
+            connection.cls_received()
+        case ALL() | GVB() | INR():
+            return _on_link(peer.senders.get(command.link), command)
+        case RET() | INS():
+            return _on_link(peer.receivers.get(command.link), command)
+        case ECO():
+            peer.command(ERP(command.data))
+        case ERP():
+            peer.echoes.erp_received(command)
+        case ERR():
+            # Any other ERR is in the trace and changes nothing: some NCPs send one whenever
+            # a command crosses their CLS.
+            if notice := read_notice(command):
+                cause, theirs, ours = notice
+                if connection := peer.connections.get((ours, theirs)):
+                    connection.notice_received(cause)
+    return None
+
+
+def _rts(peer: Peer, request: RTS) -> ErrorCode | None:
+    sockets = request.send_socket, request.receive_socket
+    sender = peer.connections.get(sockets) or Sender(peer, *sockets)
+    if sender.link or request.link in peer.senders:
+        return ErrorCode.BAD_PARAMETERS
+    assert isinstance(sender, Sender)  # the socket is odd
+    sender.link = request.link
+    peer.senders[request.link] = sender
+    _request(peer, sender)
+    return None
+
+
+def _str(peer: Peer, request: STR) -> ErrorCode | None:
+    sockets = request.receive_socket, request.send_socket
+    receiver = peer.connections.get(sockets) or Receiver(peer, *sockets)
+    if receiver.byte_size:
+        return ErrorCode.BAD_PARAMETERS
+    receiver.byte_size = request.size
+    _request(peer, receiver)
+    return None
+
+
+def _request(peer: Peer, connection: Connection) -> None:
+    if connection.state is State.NEW:
+        peer.add(connection)
+        peer.sockets.request_received(connection)
+    else:
+        connection.match()
+
+
+def _on_link(connection: Connection | None, command: Command) -> ErrorCode | None:
+    if connection is None:
+        return ErrorCode.NONEXISTENT_SOCKET
+    if connection.state is State.CLOSING:
+        return None  # it crossed our CLS
+    if connection.state is not State.OPEN:
+        return ErrorCode.NOT_CONNECTED
+    match connection, command:
+        case Sender() as sender, ALL() as allocation:
+            if not sender.can_take(allocation):
+                return ErrorCode.BAD_PARAMETERS
+            sender.all_received(allocation)
+        case Sender() as sender, GVB() as request:
+            sender.gvb_received(request)
+        case Receiver() as receiver, RET() as returned:
+            if not receiver.can_return(returned):
+                return ErrorCode.BAD_PARAMETERS
+            if not receiver.ret_received(returned):
+                return ErrorCode.UNDEFINED
+        case _:
+            connection.interrupt_received()
+    return None
+
+
+def _complain(peer: Peer, code: ErrorCode, offender: bytes) -> None:
+    peer.command(ERR.about(code, offender))

@@ -1,0 +1,111 @@
+"""Everything on its way to one foreign host, sent one message a link at a time."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ncp_sim.clock import Timer
+from ncp_sim.ncp.context import Context
+from ncp_sim.ncp.sender import Sender
+from ncp_sim.wire import (
+    CONTROL_LINK,
+    MAX_CONTROL_TEXT,
+    RRP,
+    RST,
+    Command,
+    Leader,
+    Message,
+    MessageType,
+)
+
+# Seventy busy links would bury the control link under minutes of queued data. The IMPs
+# themselves later allowed four messages at a time between any two of them (RFC 619).
+_DATA_IN_TRANSIT = 4
+
+
+@dataclass(frozen=True, slots=True)
+class Sent:
+    """A message that the IMP has yet to answer."""
+
+    time: float
+    sender: Sender | None = None
+    commands: tuple[Command, ...] = ()
+
+
+class Outbox:
+    """Sends at the end of the current instant, so that what is queued together travels together."""
+
+    def __init__(self, context: Context, site: int, senders: Mapping[int, Sender]) -> None:
+        self.in_transit: dict[int, Sent] = {}
+        self.commands: deque[Command] = deque()
+        self.resets: list[RST | RRP] = []
+        """These go first, and even while the rest is `held`."""
+        self.held = False
+        self._context = context
+        self._site = site
+        self._senders = senders
+        self._turns: dict[int, None] = {}
+        self._timer = Timer(context.clock)
+
+    def put(self, command: Command) -> None:
+        if not isinstance(command, RST | RRP):
+            self.commands.append(command)
+        elif command not in self.resets:
+            self.resets.append(command)
+        self.send_soon()
+
+    def wake(self, link: int) -> None:
+        """Give this link a turn: it may have something to send."""
+        if link not in self.in_transit:
+            self._turns[link] = None
+            self.send_soon()
+
+    def answered(self, link: int) -> Sent | None:
+        sent = self.in_transit.pop(link, None)
+        self.wake(link)
+        return sent
+
+    def clear(self) -> None:
+        self.commands.clear()
+        self._turns.clear()
+
+    def send_soon(self) -> None:
+        if not self._timer.running:
+            self._timer.start(0, self._send)
+
+    def _send(self) -> None:
+        if CONTROL_LINK not in self.in_transit:
+            self._send_commands()
+        while self._turns:
+            if len(self.in_transit) - (CONTROL_LINK in self.in_transit) >= _DATA_IN_TRANSIT:
+                return
+            link = next(iter(self._turns))
+            del self._turns[link]
+            sender = self._senders.get(link)
+            if sender is not None and (message := sender.next_message()):
+                self._transmit(message, sender=sender)
+                sender.message_sent()
+
+    def _send_commands(self) -> None:
+        commands: list[Command] = [*self.resets]
+        self.resets.clear()
+        text = b"".join(command.encode() for command in commands)
+        while self.commands and not self.held:
+            more = self.commands[0].encode()
+            if len(text) + len(more) > MAX_CONTROL_TEXT:
+                break
+            text += more
+            commands.append(self.commands.popleft())
+        if not commands:
+            return
+        if self._context.trace.active:
+            for command in commands:
+                self._context.emit(command.name, self._site, direction="send", **command.fields())
+        leader = Leader(MessageType.REGULAR, self._site, CONTROL_LINK)
+        self._transmit(Message(leader, 8, len(text), text), commands=tuple(commands))
+
+    def _transmit(
+        self, message: Message, sender: Sender | None = None, commands: tuple[Command, ...] = ()
+    ) -> None:
+        self.in_transit[message.leader.link] = Sent(self._context.clock.seconds(), sender, commands)
+        self._context.to_imp(message.encode())

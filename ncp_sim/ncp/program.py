@@ -1,0 +1,139 @@
+"""The NCP as a whole: the system calls of its processes, and its IMP's messages."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from twisted.internet.defer import Deferred, fail
+
+from ncp_sim.errors import Unavailable
+from ncp_sim.ncp import inbox
+from ncp_sim.ncp.connection import Connection, State
+from ncp_sim.ncp.context import Context
+from ncp_sim.ncp.peer import Peer
+from ncp_sim.ncp.receiver import Receiver
+from ncp_sim.ncp.sender import Sender
+from ncp_sim.ncp.sockets import Sockets
+from ncp_sim.wire import STR, Leader, MessageType
+
+_End = TypeVar("_End", Sender, Receiver)
+
+_ANSWERS = (
+    MessageType.RFNM,
+    MessageType.DESTINATION_DEAD,
+    MessageType.INCOMPLETE_TRANSMISSION,
+    MessageType.ERROR_IN_DATA,
+    MessageType.BLOCKED_LINK,
+    MessageType.LINK_TABLE_FULL,
+)
+
+
+class Ncp:
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self._sockets = Sockets(context.clock)
+        self._peers: dict[int, Peer] = {}
+        self._outage: str | None = None
+
+    # For processes. `send_to` and `receive_from` are RFC 165's Init: each makes a request, or
+    # accepts a matching one that is queued. They raise `Unavailable` or `ValueError`.
+
+    def send_to(self, local: int, site: int, foreign: int, byte_size: int = 8) -> Sender:
+        STR(local, foreign, byte_size)  # checks the genders and the size
+        sender = self._claim(Sender, local, site, foreign)
+        sender.byte_size = byte_size
+        self._request(sender)
+        return sender
+
+    def receive_from(self, local: int, site: int, foreign: int) -> Receiver:
+        STR(foreign, local, 8)  # checks the genders
+        receiver = self._claim(Receiver, local, site, foreign)
+        peer = self._peer(site)
+        receiver.link = peer.free_link()
+        peer.receivers[receiver.link] = receiver
+        self._request(receiver)
+        return receiver
+
+    def listen(
+        self, socket: int, answer: Callable[[Connection], None], needs: tuple[int, ...] = ()
+    ) -> None:
+        """Show `answer` each request for a socket, in turn, when it and those it `needs` are free.
+
+        A request that `answer` does not match with `send_to` or `receive_from` is refused.
+        """
+        self._sockets.listen(socket, answer, needs)
+
+    def stop_listening(self, socket: int) -> None:
+        self._sockets.listeners.pop(socket, None)
+
+    def fresh_sockets(self) -> int:
+        """An even socket that is free, as are the three after it."""
+        return self._sockets.fresh()
+
+    def require_link(self, site: int) -> None:
+        """Raise `Unavailable` if there is no link left on which to receive from a site."""
+        self._peer(site).free_link()
+
+    def ping(self, site: int) -> Deferred[float]:
+        if self._outage is not None:
+            return fail(Unavailable(self._outage))
+        return self._peer(site).echoes.ping()
+
+    def reset(self, site: int) -> None:
+        """Break every connection with a site, by RST."""
+        if self._outage is None:
+            self._peer(site).reset(Unavailable(f"the connections with site {site:02X} were reset"))
+
+    @property
+    def connections(self) -> list[Connection]:
+        """Every entry in the tables, whether queued, requested, open or closing."""
+        return [each for peer in self._peers.values() for each in peer.connections.values()]
+
+    @property
+    def listening(self) -> list[int]:
+        return sorted(self._sockets.listeners)
+
+    # For whatever joins the NCP to its IMP.
+
+    def message_received(self, message: bytes) -> None:
+        if self._outage is not None or len(message) < Leader.SIZE:
+            return
+        leader = Leader.decode(message)
+        if leader.type == MessageType.REGULAR:
+            inbox.receive(self._peer(leader.site), leader.link, message)
+        elif leader.type in _ANSWERS:
+            self._peer(leader.site).answered(leader)
+        elif leader.type == MessageType.INTERFACE_RESET:
+            self.stop("the IMP reset its interface")
+            self.start()
+
+    def stop(self, cause: str) -> None:
+        """Lose every connection, and make none until `start`. Listeners stay."""
+        self._outage = cause
+        for peer in list(self._peers.values()):
+            peer.cut_off(Unavailable(cause))
+
+    def start(self) -> None:
+        """Come back up, and send RST to each host that may remember the time before."""
+        self._outage = None
+        for peer in self._peers.values():
+            peer.send_owed_reset()
+
+    def _peer(self, site: int) -> Peer:
+        if site not in self._peers:
+            self._peers[site] = Peer(self.context, self._sockets, site)
+        return self._peers[site]
+
+    def _claim(self, kind: type[_End], local: int, site: int, foreign: int) -> _End:
+        if self._outage is not None:
+            raise Unavailable(self._outage)
+        peer = self._peer(site)
+        connection = peer.connections.get((local, foreign)) or kind(peer, local, foreign)
+        if local in self._sockets.taken or connection.state not in (State.NEW, State.QUEUED):
+            raise Unavailable(f"socket {connection.local} is in use")
+        assert isinstance(connection, kind)  # the socket's gender decides it
+        return connection
+
+    def _request(self, connection: Connection) -> None:
+        self._sockets.taken[connection.local.socket] = connection
+        self._peer(connection.foreign.site).add(connection)
+        connection.request()

@@ -1,0 +1,129 @@
+"""The receiving end of a connection, which grants allocation (RFC 6529, Flow Control)."""
+
+from collections import deque
+from collections.abc import Callable
+
+from bitstring import Bits
+
+from ncp_sim.ncp.connection import Cause, Connection, Keeper, State
+from ncp_sim.wire import ALL, GVB, INR, MAX_TEXT, RET, RTS, Command, Message
+
+# Topped up when half is used, this keeps a link busy however long the way.
+_WINDOW = (8, 8 * 8 * MAX_TEXT)
+
+
+class Receiver(Connection):
+    """Hands the process a stream of bits, and allocates only while the process is reading."""
+
+    def __init__(self, keeper: Keeper, local: int, foreign: int) -> None:
+        super().__init__(keeper, local, foreign)
+        self.window = _WINDOW
+        """The most messages and bits that the sender may hold."""
+        self.on_data: Callable[[Bits], None] | None = None
+        self._unread: deque[Bits] = deque()
+        self._reading = False
+        self._delivering = False
+        self._gvbs = 0
+
+    def resume(self) -> None:
+        """Start reading, or go on. A new connection is paused until this is called."""
+        self._reading = True
+        self._deliver()
+
+    def pause(self) -> None:
+        """Stop reading. What is already allocated may still come, and is kept."""
+        self._reading = False
+
+    def flush(self) -> None:
+        """Hand over whatever has come, even while paused."""
+        while self._unread:
+            bits = self._unread.popleft()
+            if self.on_data is not None:
+                self.on_data(bits)
+
+    def give_back(self, messages: int = 128, bits: int = 128) -> None:
+        """Ask the sender to return so many 128ths of its allocation."""
+        if self.state is State.OPEN:
+            self._keeper.command(GVB(self.link, messages, bits))
+            self._gvbs += 1
+
+    def abort(self, cause: Cause | None = None) -> None:
+        self._unread.clear()
+        super().abort(cause)
+        self._report_end()
+
+    def interrupt(self) -> None:
+        if self.state is State.OPEN:
+            self._keeper.command(INR(self.link))
+
+    # For the rest of the NCP.
+
+    def can_take(self, message: Message) -> bool:
+        return (
+            message.byte_size == self.byte_size and self.messages > 0 and message.bits <= self.bits
+        )
+
+    def message_received(self, message: Message) -> None:
+        self.messages -= 1
+        self.bits -= message.bits
+        self._emit_data("receive", message.count)
+        if message.bits:
+            self._unread.append(Bits.from_bytes(message.text, length=message.bits))
+        self._deliver()
+
+    def break_off(self, cause: Cause) -> None:
+        """Abort, but let the process have the good data that came before."""
+        super().abort(cause)
+
+    def can_return(self, returned: RET) -> bool:
+        return returned.messages <= self.messages and returned.bits <= self.bits
+
+    def ret_received(self, returned: RET) -> bool:
+        """Take allocation back, and say whether a GVB had asked for it."""
+        self.messages -= returned.messages
+        self.bits -= returned.bits
+        asked = self._gvbs > 0
+        self._gvbs -= asked
+        self._allocate()
+        return asked
+
+    def report(self) -> None:
+        if self.error is not None:
+            # News of a break must not wait for a paused reader, nor overtake the data before it.
+            self.flush()
+        super().report()
+
+    def _deliver(self) -> None:
+        if self._delivering:
+            return
+        self._delivering = True
+        try:
+            while self._reading and self._unread:
+                bits = self._unread.popleft()
+                if self.on_data is not None:
+                    self.on_data(bits)
+        finally:
+            self._delivering = False
+        self._allocate()
+        self._report_end()
+
+    def _allocate(self) -> None:
+        if self.state is not State.OPEN or not self._reading or self._unread:
+            return
+        messages, bits = self.window
+        if 2 * self.messages <= messages or 2 * self.bits <= bits or self.bits < self.byte_size:
+            more = ALL(self.link, max(0, messages - self.messages), max(0, bits - self.bits))
+            if more.messages or more.bits:
+                self.messages += more.messages
+                self.bits += more.bits
+                self._keeper.command(more)
+
+    def _open(self) -> None:
+        super()._open()
+        self._allocate()
+
+    def _request_command(self) -> Command:
+        return RTS(self.local.socket, self.foreign.socket, self.link)
+
+    def _is_over(self) -> bool:
+        return self.state is State.CLOSED and not self._unread and not self._delivering

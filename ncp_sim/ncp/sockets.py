@@ -1,0 +1,96 @@
+"""A host's sockets: which are taken, who listens, and the requests that wait for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from twisted.internet.interfaces import IReactorTime
+
+from ncp_sim.errors import Unavailable
+from ncp_sim.ncp.connection import PATIENCE, Connection, State
+
+MAX_QUEUED = 256
+# Sockets below this are where services are called. A call to one that nobody listens on is a
+# mistake far more often than it is early, so it gets its refusal after a second, not a minute.
+_WELL_KNOWN = 0x100
+_BRIEF_HOLD = 1.0
+# Fresh sockets start with short numbers, then move clear of those that people pick by hand.
+_FIRST_FRESH, _LAST_SHORT, _FIRST_LONG = 0x100, 0x1FF, 0x10000
+_BLOCK = 4
+
+
+@dataclass(frozen=True)
+class _Listener:
+    answer: Callable[[Connection], None]
+    needs: tuple[int, ...]
+
+
+class Sockets:
+    def __init__(self, clock: IReactorTime) -> None:
+        self.taken: dict[int, Connection] = {}
+        self.listeners: dict[int, _Listener] = {}
+        self._clock = clock
+        self._queues: dict[int, list[Connection]] = {}
+        self._queued = 0
+        self._fresh = _FIRST_FRESH
+
+    def fresh(self) -> int:
+        """The first, even, of four sockets in a row that nothing uses or has lately used."""
+        while True:
+            first = self._fresh
+            self._fresh += _BLOCK
+            if self._fresh in (_LAST_SHORT + 1, 1 << 32):
+                self._fresh = _FIRST_LONG
+            if not any(
+                socket in self.taken or socket in self.listeners or socket in self._queues
+                for socket in range(first, first + _BLOCK)
+            ):
+                return first
+
+    def listen(
+        self, socket: int, answer: Callable[[Connection], None], needs: tuple[int, ...]
+    ) -> None:
+        if socket in self.listeners:
+            raise Unavailable(f"something already listens on socket {socket:X}")
+        self.listeners[socket] = _Listener(answer, (socket, *needs))
+        for request in self._queues.get(socket, ()):
+            request.queue(PATIENCE)
+        self._offer_soon(socket)
+
+    def request_received(self, request: Connection) -> None:
+        """Queue a request that matches none of ours, and show it to any listener."""
+        socket = request.local.socket
+        stray_call = socket & 1 and socket < _WELL_KNOWN and socket not in self.listeners
+        request.queue(_BRIEF_HOLD if stray_call else PATIENCE)
+        self._queues.setdefault(socket, []).append(request)
+        self._queued += 1
+        self._offer(socket)
+        if request.state is State.QUEUED and self._queued > MAX_QUEUED:
+            request.abort()
+
+    def unqueue(self, request: Connection) -> None:
+        socket = request.local.socket
+        self._queues[socket].remove(request)
+        self._queued -= 1
+        if not self._queues[socket]:
+            del self._queues[socket]
+
+    def release(self, connection: Connection) -> None:
+        socket = connection.local.socket
+        if self.taken.get(socket) is connection:
+            del self.taken[socket]
+            self._offer_soon(socket & ~1)
+            self._offer_soon(socket | 1)
+
+    def _offer_soon(self, socket: int) -> None:
+        # Not at once: whoever freed the socket, or began to listen, has not finished yet.
+        if socket in self._queues and socket in self.listeners:
+            self._clock.callLater(0, self._offer, socket)
+
+    def _offer(self, socket: int) -> None:
+        while socket in self._queues and (listener := self.listeners.get(socket)):
+            if any(needed in self.taken for needed in listener.needs):
+                return
+            request = self._queues[socket][0]
+            listener.answer(request)
+            if request.state is State.QUEUED:
+                request.abort()

@@ -1,0 +1,198 @@
+"""A whole network: the subnet, a host at each site, and the means to run it."""
+
+from collections.abc import Coroutine
+from dataclasses import asdict
+from functools import partial
+from random import Random
+from typing import Any, TypeVar, overload
+
+from twisted.internet.defer import Deferred, ensureDeferred
+from twisted.internet.interfaces import IReactorTime
+from twisted.internet.task import deferLater
+from twisted.python.failure import Failure
+
+from ncp_sim.clock import Clock
+from ncp_sim.errors import Stuck
+from ncp_sim.faults import Faults
+from ncp_sim.host import Host
+from ncp_sim.ncp import PATIENCE
+from ncp_sim.ncp.peer import WATCH_INTERVAL
+from ncp_sim.subnet import ARPANET_1971, Attachment, Map, Port, Subnet
+from ncp_sim.subnet.messages import MAX_MESSAGE_BITS
+from ncp_sim.trace import FORMAT, Observer, Trace
+from ncp_sim.wire import MAX_TEXT
+
+_T = TypeVar("_T")
+
+_DAY = 86_400.0
+_SMALLEST_TEXT_LIMIT = 32  # one byte of 255 bits
+_LISTED_WHEN_STUCK = 12
+
+
+class Network:
+    """Every host on the map is up from the start.
+
+    Time is virtual unless `clock` is a reactor. `speed` multiplies the speed of the subnet,
+    and leaves time-outs as they are.
+    """
+
+    def __init__(
+        self,
+        seed: int = 0,
+        *,
+        map: Map = ARPANET_1971,
+        clock: IReactorTime | None = None,
+        speed: float = 1,
+    ) -> None:
+        self.seed = seed
+        self.map = map
+        self.clock: IReactorTime = Clock() if clock is None else clock
+        self.trace = Trace(self.clock)
+        self.subnet = Subnet(map, self.clock, Random(seed), self.trace, speed)
+        self.faults = Faults(self.subnet, self.host, self.trace)
+        self._hosts: dict[int, Host] = {}
+        self._text_limits: dict[int, int] = {}
+        self._running = False
+        for site in map.hosts.values():
+            self.host(site)
+
+    def host(self, host: str | int) -> Host:
+        """A host by name or site. A spare site on any IMP gets a host when first asked for."""
+        site = self.map.site(host)
+        if site in self._text_limits:
+            raise ValueError(f"site {site:02X} is attached from outside, and is not simulated")
+        if site not in self._hosts:
+            plug_in = partial(self.subnet.attach, site)
+            self._hosts[site] = Host(site, self.map, self.clock, self.trace, plug_in, self._limit)
+        return self._hosts[site]
+
+    @property
+    def hosts(self) -> list[Host]:
+        return list(self._hosts.values())
+
+    def attach(
+        self,
+        host: str | int,
+        attachment: Attachment,
+        *,
+        text_limit: int = MAX_TEXT,
+        longest: int = MAX_MESSAGE_BITS,
+    ) -> Port:
+        """Put your own code at a site, in place of any simulated host, to trade raw messages.
+
+        The simulated hosts send it at most `text_limit` octets of text at a time, and its IMP
+        takes messages of at most `longest` bits.
+        """
+        if not _SMALLEST_TEXT_LIMIT <= text_limit <= MAX_TEXT:
+            raise ValueError(
+                f"a text limit is {_SMALLEST_TEXT_LIMIT} to {MAX_TEXT} octets, not {text_limit}"
+            )
+        site = self.map.site(host)
+        port = self.subnet.attach(site, attachment, longest)
+        self._text_limits[site] = text_limit
+        if replaced := self._hosts.pop(site, None):
+            replaced.set_crashed(True)
+        return port
+
+    def observe(self, observer: Observer) -> None:
+        """Call `observer` with a `start` event that holds the map, then with every event."""
+        observer(start_event(self.trace.time(self.clock.seconds()), self.map, self.seed))
+        self.trace.observe(observer)
+
+    def route(self, source: str | int, destination: str | int) -> list[str]:
+        """The IMPs that a packet would now pass between two IMPs or named hosts, or none."""
+        ends = self.map.imp(source).number, self.map.imp(destination).number
+        return [self.map.imps[number].name for number in self.subnet.lines.route(*ends)]
+
+    def sleep(self, seconds: float) -> Deferred[None]:
+        return deferLater(self.clock, seconds)
+
+    def in_use(self) -> list[str]:
+        """A line for each end of a connection that holds a socket or a link, on any host."""
+        return [str(end) for host in self._hosts.values() for end in host.ncp.connections]
+
+    @overload
+    def run(self, until: None = None, *, timeout: float = ...) -> None: ...
+    @overload
+    def run(self, until: Deferred[_T] | Coroutine[Any, Any, _T], *, timeout: float = ...) -> _T: ...
+    def run(self, until: Any = None, *, timeout: float = _DAY) -> Any:
+        """Run in virtual time until a Deferred or coroutine is done, or else until all is quiet.
+
+        Gives its result, or raises its failure. Raises `Stuck` if all goes quiet first, or after
+        `timeout` simulated seconds.
+        """
+        clock = self.clock
+        if not isinstance(clock, Clock):
+            raise TypeError("this network is on a reactor, so run the reactor")
+        if self._running:
+            raise RuntimeError("the network is already running: await the Deferred here")
+        results: list[Any] = []
+        wanted = True
+
+        def done(result: object) -> object:
+            if not wanted:
+                return result
+            results.append(result)
+            clock.stop()
+            return None if isinstance(result, Failure) else result
+
+        self._running = True
+        try:
+            if until is not None:
+                ensureDeferred(until).addBoth(done)
+            self._run(clock, clock.seconds() + timeout, results)
+        finally:
+            self._running = wanted = False
+        if results:
+            if isinstance(results[0], Failure):
+                results[0].raiseException()
+            return results[0]
+        if not clock.idle:
+            raise Stuck(self._why(f"still busy after the timeout of {timeout:g} seconds"))
+        if until is not None:
+            raise Stuck(self._why(f"nothing is left to happen at {clock.seconds():.3f} s"))
+        return None
+
+    def _run(self, clock: Clock, deadline: float, results: list[Any]) -> None:
+        # After a fault, quiet may only mean that a host has yet to probe one that died. So
+        # let the probes go out, and believe the quiet when they have changed nothing.
+        probed = None
+        while not results:
+            clock.run(deadline)
+            if results or not clock.idle or not self.faults.count:
+                return
+            open_now = self.in_use()
+            if not open_now or open_now == probed or clock.seconds() >= deadline:
+                return
+            probed = open_now
+            clock.advance(min(PATIENCE + WATCH_INTERVAL, deadline - clock.seconds()))
+
+    def _why(self, headline: str) -> str:
+        lines = self.in_use()
+        if len(lines) > _LISTED_WHEN_STUCK:
+            lines[_LISTED_WHEN_STUCK:] = [f"and {len(lines) - _LISTED_WHEN_STUCK} more"]
+        lines = lines or ["no connection is open"]
+        lines += [
+            f"{host.name} listens on {socket:X}"
+            for host in self._hosts.values()
+            for socket in host.ncp.listening
+        ]
+        return "\n  ".join([f"{headline} (seed {self.seed}):", *lines])
+
+    def _limit(self, site: int) -> int:
+        return self._text_limits.get(site, MAX_TEXT)
+
+
+def start_event(time: float, map: Map, seed: int) -> dict[str, Any]:
+    """The first event of a trace, which makes the rest readable with nothing else at hand."""
+    return {
+        "t": time,
+        "layer": "imp",
+        "host": "00",
+        "event": "start",
+        "format": FORMAT,
+        "seed": seed,
+        "imps": [asdict(imp) for imp in map.imps.values()],
+        "lines": [{"imps": list(ends), "speed": speed} for ends, speed in map.speeds.items()],
+        "hosts": {f"{site:02X}": name for name, site in map.hosts.items()},
+    }

@@ -1,0 +1,239 @@
+"""Whole messages from host to host: packets, reassembly, order, and the answer to each."""
+
+from collections import deque
+from dataclasses import dataclass
+from functools import partial
+from itertools import count
+from random import Random
+
+from twisted.internet.interfaces import IReactorTime
+
+from ncp_sim.subnet.lines import Lines, Packet
+from ncp_sim.subnet.map import Map, imp_of
+from ncp_sim.subnet.port import Attachment, Port
+from ncp_sim.trace import Trace
+from ncp_sim.wire import CONTROL_LINK, Leader, MessageType
+
+MAX_MESSAGE_BITS = 8095
+_PACKET_BITS = 1008
+_LEADER_BITS = 8 * Leader.SIZE
+# RFC 568: a RFNM is 152 bits on the line, and a message of 48 bits after its leader is 216.
+_RFNM_BITS = 152
+_PACKET_OVERHEAD = 168
+# How long the source IMP takes to give a message up. The figure is the model's own.
+_GIVE_UP_AFTER = 2.0
+
+_Answer = tuple[MessageType, int]
+_TOO_SHORT = (MessageType.ERROR_IN_LEADER, 1)
+_UNKNOWN_TYPE = (MessageType.ERROR_IN_LEADER, 2)
+_UNREACHABLE = (MessageType.DESTINATION_DEAD, 0)
+_HOST_DOWN = (MessageType.DESTINATION_DEAD, 1)
+_TOO_LONG = (MessageType.INCOMPLETE_TRANSMISSION, 1)
+_LOST = (MessageType.INCOMPLETE_TRANSMISSION, 3)
+
+_EVENTS = {
+    MessageType.RFNM: "RFNM",
+    MessageType.DESTINATION_DEAD: "dead",
+    MessageType.INCOMPLETE_TRANSMISSION: "incomplete",
+    MessageType.ERROR_IN_LEADER: "error",
+}
+# A host may send these to tell its IMP something. They go nowhere and get no answer.
+_NOTICES = (
+    MessageType.ERROR_IN_LEADER,
+    MessageType.IMP_GOING_DOWN,
+    MessageType.NOP,
+    MessageType.ERROR_IN_DATA,
+)
+
+
+@dataclass(slots=True, eq=False)
+class _Transit:
+    """A message, from when its host sends it until it is answered."""
+
+    id: int
+    source: Port
+    outages: int
+    leader: Leader
+    body: bytes
+    answered: bool
+    missing: int = 0
+    lost: bool = False
+    given_up: bool = False
+
+
+class Subnet:
+    """Carries each regular message, in order between any two hosts, and answers it once."""
+
+    def __init__(
+        self, map: Map, clock: IReactorTime, random: Random, trace: Trace, speed: float = 1
+    ) -> None:
+        if not speed > 0:
+            raise ValueError(f"speed is a multiple of 1971's, above zero, not {speed}")
+        self.map = map
+        self._scale = 1 / speed
+        self.lines = Lines(map, clock, random, trace, self._scale)
+        self.ports: dict[int, Port] = {}
+        self._clock = clock
+        self._trace = trace
+        self._ids = count(1)
+        self._in_order: dict[tuple[int, int], deque[_Transit]] = {}
+        self._doomed: list[tuple[int, int, bool]] = []
+
+    def attach(self, site: int, attachment: Attachment, longest: int = MAX_MESSAGE_BITS) -> Port:
+        """Plug something in at a site, in place of whatever was there."""
+        if imp_of(site) not in self.map.imps:
+            raise ValueError(f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map")
+        if site in self.ports:
+            self.ports[site].set_ready(False)
+        port = Port(site, attachment, self._submit, self._clock, self._scale, longest)
+        self.ports[site] = port
+        if not self.lines.is_up(imp_of(site)):
+            attachment.imp_ready(False)
+        return port
+
+    def set_imp_up(self, imp: int, up: bool) -> None:
+        if up == self.lines.is_up(imp):
+            return
+        self.lines.set_up(imp, up)
+        for ends, waiting in self._in_order.items():
+            if not up and imp in map(imp_of, ends):
+                for transit in waiting:
+                    self._lose(transit)
+        for site, port in list(self.ports.items()):
+            if imp_of(site) == imp:
+                port.outages += 1
+                port.attachment.imp_ready(up)
+
+    def lose_next(self, source: int, destination: int, control: bool) -> None:
+        """Lose the next control message, or the next data message, from one site to another."""
+        self._doomed.append((source, destination, control))
+
+    def _submit(self, port: Port, message: bytes, answered: bool) -> None:
+        if not self.lines.is_up(imp_of(port.site)):
+            return
+        leader = Leader.decode(message.ljust(Leader.SIZE, b"\0"))
+        if leader.type in _NOTICES:
+            return
+        body = message[Leader.SIZE :]
+        transit = _Transit(next(self._ids), port, port.outages, leader, body, answered)
+        if self._trace.active:
+            self._emit(port.site, "send", transit, leader.site, bytes=message.hex())
+        if len(message) < Leader.SIZE:
+            self._reject(transit, _TOO_SHORT)
+        elif leader.type != MessageType.REGULAR:
+            self._reject(transit, _UNKNOWN_TYPE)
+        elif 8 * len(message) > port.longest:
+            self._reject(transit, _TOO_LONG)
+        elif not self.lines.reaches(imp_of(port.site), imp_of(leader.site)):
+            self._reject(transit, _UNREACHABLE)
+        else:
+            self._launch(transit)
+
+    def _reject(self, transit: _Transit, answer: _Answer) -> None:
+        delay = transit.source.take_in(_LEADER_BITS + 8 * len(transit.body))
+        self._clock.callLater(delay, self._answer, transit, answer)
+
+    def _launch(self, transit: _Transit) -> None:
+        port, destination = transit.source, transit.leader.site
+        self._in_order.setdefault((port.site, destination), deque()).append(transit)
+        arrived = partial(self._packet_arrived, transit)
+        lost = partial(self._lose, transit)
+        port.take_in(_LEADER_BITS)
+        total = 8 * len(transit.body)
+        for number, offset in enumerate(range(0, total or 1, _PACKET_BITS)):
+            bits = min(_PACKET_BITS, total - offset)
+            packet = Packet(
+                transit.id, number, _PACKET_OVERHEAD + bits, imp_of(destination), arrived, lost
+            )
+            transit.missing += 1
+            self._clock.callLater(port.take_in(bits), self.lines.forward, packet, imp_of(port.site))
+        doom = (port.site, destination, transit.leader.link == CONTROL_LINK)
+        if doom in self._doomed:
+            self._doomed.remove(doom)
+            self._lose(transit)
+
+    def _packet_arrived(self, transit: _Transit) -> None:
+        transit.missing -= 1
+        if not transit.missing:
+            self._release(transit)
+
+    def _release(self, transit: _Transit) -> None:
+        """Hand over the whole messages between these two hosts that no earlier one holds up."""
+        waiting = self._in_order[transit.source.site, transit.leader.site]
+        while waiting and (waiting[0].given_up or not (waiting[0].missing or waiting[0].lost)):
+            first = waiting.popleft()
+            if not first.lost:
+                self._hand_over(first)
+
+    def _hand_over(self, transit: _Transit) -> None:
+        port = self.ports.get(transit.leader.site)
+        if port is None or not port.ready:
+            self._send_back(transit, _HOST_DOWN)
+            return
+        outages = port.outages
+
+        def first_packet_taken() -> None:
+            # RFC 619: the RFNM leaves now, while the rest is still crossing the host link.
+            taken = (MessageType.RFNM, transit.leader.subtype)
+            self._send_back(transit, taken if port.outages == outages else _HOST_DOWN)
+
+        def all_taken() -> None:
+            if port.outages != outages:
+                return
+            source, old = transit.source.site, transit.leader
+            if self._trace.active:
+                self._emit(port.site, "deliver", transit, source)
+            leader = Leader(old.type, source, old.link, old.subtype, old.id, old.flags)
+            port.attachment.message_received(leader.encode() + transit.body)
+
+        first = min(_PACKET_BITS, 8 * len(transit.body))
+        port.hand_out(_LEADER_BITS + first, first_packet_taken)
+        port.hand_out(8 * len(transit.body) - first, all_taken)
+
+    def _send_back(self, transit: _Transit, answer: _Answer) -> None:
+        arrived = partial(self._answer, transit, answer)
+        lost = partial(self._lose, transit)
+        packet = Packet(transit.id, None, _RFNM_BITS, imp_of(transit.source.site), arrived, lost)
+        self.lines.forward(packet, imp_of(transit.leader.site))
+
+    def _lose(self, transit: _Transit) -> None:
+        """A packet or the answer is gone. The source IMP cannot tell which."""
+        if not transit.lost:
+            transit.lost = True
+            self._emit(transit.source.site, "lost", transit, transit.leader.site)
+            self._clock.callLater(_GIVE_UP_AFTER * self._scale, self._give_up, transit)
+
+    def _give_up(self, transit: _Transit) -> None:
+        transit.given_up = True
+        self._answer(transit, _LOST)
+        self._release(transit)
+
+    def _answer(self, transit: _Transit, answer: _Answer) -> None:
+        port, about = transit.source, transit.leader
+        kind, subtype = answer
+        if kind == MessageType.ERROR_IN_LEADER:
+            leader = Leader(kind, subtype=subtype)
+        else:
+            leader = Leader(kind, about.site, about.link, subtype, about.id)
+
+        def taken() -> None:
+            if port.outages != transit.outages:
+                return
+            if self._trace.active:
+                fields = {"bytes": leader.encode().hex(), "meaning": leader.meaning}
+                self._emit(port.site, _EVENTS[kind], transit, about.site, **fields)
+            if transit.answered:
+                port.attachment.message_received(leader.encode())
+
+        port.hand_out(_LEADER_BITS, taken)
+
+    def _emit(self, site: int, event: str, transit: _Transit, peer: int, **fields: str) -> None:
+        self._trace.emit(
+            "imp",
+            site,
+            event,
+            id=transit.id,
+            peer=f"{peer:02X}",
+            link=transit.leader.link,
+            **fields,
+        )

@@ -1,0 +1,73 @@
+"""The link between one host and its IMP."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from twisted.internet.interfaces import IReactorTime
+
+HOST_LINK_SPEED = 100_000
+
+
+class Attachment(Protocol):
+    """Whatever is plugged into an IMP: a simulated host, a bridge, or a test's script."""
+
+    def message_received(self, message: bytes) -> None:
+        """A whole message from the IMP, leader first."""
+
+    def imp_ready(self, ready: bool) -> None:
+        """The IMP's ready line has dropped or risen."""
+
+
+class Port:
+    """A host's side of its IMP. `Subnet.attach` makes one."""
+
+    def __init__(
+        self,
+        site: int,
+        attachment: Attachment,
+        submit: Callable[["Port", bytes, bool], None],
+        clock: IReactorTime,
+        scale: float,
+        longest: int,
+    ) -> None:
+        self.site = site
+        self.attachment = attachment
+        self.longest = longest
+        """The most bits that the IMP takes in one message, leader included."""
+        self.ready = True
+        self.outages = 0
+        """Counts the times that the link was down. What was under way before one is void."""
+        self._submit = submit
+        self._clock = clock
+        self._seconds_a_bit = scale / HOST_LINK_SPEED
+        self._inward_free_at = self._outward_free_at = 0.0
+        self._outward: deque[Callable[[], None]] = deque()
+
+    def send(self, message: bytes, *, answered: bool = True) -> None:
+        """Hand the IMP a message. Unless `answered`, its RFNM or the like is kept from the host."""
+        if self.ready:
+            self._submit(self, message, answered)
+
+    def set_ready(self, ready: bool) -> None:
+        """Raise or drop the host's ready line. While it is down, the host is reported dead."""
+        if self.ready and not ready:
+            self.outages += 1
+        self.ready = ready
+
+    def take_in(self, bits: int) -> float:
+        """Queue bits on the way to the IMP, and give the seconds until the last has crossed."""
+        now = self._clock.seconds()
+        self._inward_free_at = max(now, self._inward_free_at) + bits * self._seconds_a_bit
+        return self._inward_free_at - now
+
+    def hand_out(self, bits: int, crossed: Callable[[], None]) -> None:
+        """Queue bits on the way to the host, and call back when the last has crossed."""
+        now = self._clock.seconds()
+        self._outward_free_at = max(now, self._outward_free_at) + bits * self._seconds_a_bit
+        # The real reactor fires calls of equal time in any order, so the order is kept here.
+        self._outward.append(crossed)
+        self._clock.callLater(self._outward_free_at - now, self._next_crossed)
+
+    def _next_crossed(self) -> None:
+        self._outward.popleft()()

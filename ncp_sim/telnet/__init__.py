@@ -1,0 +1,15 @@
+"""The TELNET of RFC 158, with the detail of RFC 318: one-byte signals, and no IAC or options."""
+
+from ncp_sim.telnet.lines import LineSplitter, TooLong
+from ncp_sim.telnet.nvt import Nvt, Signal
+from ncp_sim.telnet.user import Printer, TelnetConnection, UserTelnet
+
+__all__ = [
+    "LineSplitter",
+    "Nvt",
+    "Printer",
+    "Signal",
+    "TelnetConnection",
+    "TooLong",
+    "UserTelnet",
+]

@@ -1,0 +1,297 @@
+"""A Twisted transport on a pair of connections, or on one."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol
+
+from bitstring import Bits
+from twisted.internet.error import ConnectionAborted, ConnectionDone
+from twisted.internet.interfaces import (
+    IConsumer,
+    IHalfCloseableProtocol,
+    IProtocol,
+    IPushProducer,
+    IReactorTime,
+    ITransport,
+)
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from ncp_sim.address import Address
+from ncp_sim.bits import BitQueue
+from ncp_sim.clock import Timer
+from ncp_sim.direct import Pair
+from ncp_sim.errors import Broken
+from ncp_sim.ncp import Cause
+
+_log = Logger()
+
+
+class Machine(Protocol):
+    """What a transport needs of the host that it runs on."""
+
+    clock: IReactorTime
+    read_rate: float | None
+
+
+@implementer(ITransport, IConsumer, IPushProducer)
+class NcpTransport:
+    """Behaves as a TCP transport does, with bits and interrupts besides.
+
+    A protocol gets the stream as octets, the last one filled with zeros. If it has a method
+    `bits_received`, it gets the exact bits there and not in `dataReceived`. If it has
+    `interrupt_received`, that is called for INS and INR. `IHalfCloseableProtocol` is honoured.
+    """
+
+    def __init__(self, host: Machine, pair: Pair, protocol: IProtocol) -> None:
+        self.pair = pair
+        self.protocol = protocol
+        self.connected = True
+        self.disconnecting = False
+        self.producer: Any = None
+        self._host = host
+        self._streaming = self._producer_paused = self._paused = self._write_closing = False
+        self._receiving = pair.receiver is not None
+        self._sending = pair.sender is not None
+        self._error: BaseException | None = None
+        self._odd_bits = BitQueue()
+        self._digesting = Timer(host.clock)
+
+    def start(self) -> None:
+        """Connect the protocol, and begin to read."""
+        receiver, sender = self.pair.receiver, self.pair.sender
+        for end in self.pair.ends:
+            end.on_interrupt = self._interrupted
+        if sender is not None:
+            sender.on_drain = self._drained
+        if receiver is not None:
+            receiver.on_data = self._received
+        self._guarded(self.protocol.makeConnection, self)
+        if sender is not None and self.connected:
+            sender.on_end(self._sending_ended)
+        if receiver is not None and self.connected:
+            receiver.on_end(self._receiving_ended)
+            self._read_or_not()
+
+    def detach(self) -> Pair:
+        """Take the connections away, paused. The protocol hears no more, not even of their end."""
+        self.connected = False
+        self._digesting.stop()
+        for end in self.pair.ends:
+            end.on_interrupt = None
+            end.on_end(lambda _: None)
+        if self.pair.sender is not None:
+            self.pair.sender.on_drain = None
+        if self.pair.receiver is not None:
+            self.pair.receiver.pause()
+            self.pair.receiver.on_data = None
+        return self.pair
+
+    # ITransport. The addresses of a pair are its two receive sockets.
+
+    def getHost(self) -> Address:
+        return self.pair.ends[0].local
+
+    def getPeer(self) -> Address:
+        return self.pair.ends[-1].foreign
+
+    def write(self, data: bytes) -> None:
+        if not isinstance(data, bytes | bytearray | memoryview):
+            raise TypeError(f"a transport writes bytes, not {type(data).__name__}")
+        self.write_bits(Bits.from_bytes(bytes(data)))
+
+    def writeSequence(self, data: Iterable[bytes]) -> None:
+        self.write(b"".join(data))
+
+    def write_bits(self, bits: Bits) -> None:
+        """Bits go as soon as they make a whole byte of the connection's size."""
+        sender = self.pair.sender
+        if sender is None:
+            raise ValueError(f"socket {self.getHost()} is even, and can only receive")
+        if not self.connected or not len(bits):
+            return
+        if not sender.writable and not (self._write_closing or self.disconnecting):
+            self._blame(Broken(f"{sender.foreign} closed before it had received everything"))
+        sender.write(bits)
+        if sender.full and self._streaming and self.producer and not self._producer_paused:
+            self._producer_paused = True
+            self.producer.pauseProducing()
+
+    def interrupt(self) -> None:
+        """Send INS, or INR from the receiving end of a simplex connection."""
+        if self.connected:
+            self.pair.ends[-1].interrupt()
+
+    def loseWriteConnection(self) -> None:
+        """Close the sending direction when all is sent, and go on reading."""
+        self._write_closing = True
+        self._close_when_sent()
+
+    def loseConnection(self) -> None:
+        """Close both directions when all is sent. Whatever still arrives is dropped."""
+        if self.connected and not self.disconnecting:
+            self.disconnecting = True
+            self._read_or_not()
+            self._close_when_sent()
+
+    def abortConnection(self) -> None:
+        """Close now. The other end sees the connection as broken."""
+        self._break(ConnectionAborted())
+
+    # IConsumer.
+
+    def registerProducer(self, producer: Any, streaming: bool) -> None:
+        if self.producer is not None:
+            raise RuntimeError(f"cannot register {producer}: {self.producer} is still registered")
+        if not (self.connected and (self._sending or self.pair.sender is None)):
+            producer.stopProducing()
+            return
+        self.producer, self._streaming, self._producer_paused = producer, streaming, False
+        if not streaming:
+            self._pull()
+
+    def unregisterProducer(self) -> None:
+        self.producer = None
+        self._close_when_sent()
+
+    # IPushProducer.
+
+    def pauseProducing(self) -> None:
+        self._paused = True
+        self._read_or_not()
+
+    def resumeProducing(self) -> None:
+        self._paused = False
+        self._read_or_not()
+
+    def stopProducing(self) -> None:
+        self.loseConnection()
+
+    # Reading.
+
+    def _read_or_not(self) -> None:
+        receiver = self.pair.receiver
+        if receiver is None or not self.connected:
+            return
+        # A closing process goes on allocating, or two that close at once would wait for each other.
+        if self.disconnecting or not (self._paused or self._digesting.running):
+            receiver.resume()
+        else:
+            receiver.pause()
+
+    def _received(self, bits: Bits) -> None:
+        if self.disconnecting:
+            return
+        if self._host.read_rate is not None:
+            self._digesting.start(len(bits) / 8 / self._host.read_rate, self._read_or_not)
+            self._read_or_not()
+        if bits_received := getattr(self.protocol, "bits_received", None):
+            self._guarded(bits_received, bits)
+            return
+        self._odd_bits.put(bits)
+        self._pass_octets(len(self._odd_bits) // 8 * 8)
+
+    def _pass_octets(self, length: int) -> None:
+        if length:
+            self._guarded(self.protocol.dataReceived, self._odd_bits.take(length).to_bytes())
+
+    def _interrupted(self) -> None:
+        if interrupt_received := getattr(self.protocol, "interrupt_received", None):
+            self._guarded(interrupt_received)
+
+    # Writing.
+
+    def _drained(self) -> None:
+        if self.producer is not None and not self._streaming:
+            self._pull()
+        elif self.producer is not None and self._producer_paused:
+            self._producer_paused = False
+            self._guarded(self.producer.resumeProducing)
+        self._close_when_sent()
+
+    def _pull(self) -> None:
+        """Ask a pull producer for more, until it has given enough to fill a byte."""
+        sender = self.pair.sender
+        while sender is not None and self.producer is not None and sender.writable:
+            before = sender.unsent
+            self._guarded(self.producer.resumeProducing)
+            if not before < sender.unsent < sender.byte_size:
+                return
+
+    # Ending.
+
+    def _close_when_sent(self) -> None:
+        if not self.connected or not (self.disconnecting or self._write_closing):
+            return
+        sender = self.pair.sender
+        if sender is not None and self._sending:
+            owed = self.producer is not None and (self._producer_paused or not self._streaming)
+            if not owed and sender.unsent < sender.byte_size:
+                sender.close()
+        elif self.disconnecting:
+            self.pair.abort()
+
+    def _sending_ended(self, error: Exception | None) -> None:
+        assert self.pair.sender is not None
+        self._sending = False
+        self._stop_producer()
+        if error is not None and not self.pair.sender.declined:
+            self._break(error)
+        elif self._receiving and not self.disconnecting:
+            self._tell_half("writeConnectionLost")
+        if error is not None:
+            self._blame(error)
+        self._close_when_sent()
+        self._finish()
+
+    def _receiving_ended(self, error: Exception | None) -> None:
+        if not self.disconnecting:
+            self._pass_octets(len(self._odd_bits))
+        self._receiving = False
+        if error is not None:
+            self._break(error)
+        elif self._sending and not self.disconnecting and not self._tell_half("readConnectionLost"):
+            self.loseConnection()
+        self._finish()
+
+    def _tell_half(self, method: str) -> bool:
+        half_closeable = IHalfCloseableProtocol.providedBy(self.protocol)
+        if half_closeable:
+            self._guarded(getattr(self.protocol, method))
+        return bool(half_closeable)
+
+    def _break(self, error: BaseException) -> None:
+        if not self.connected:
+            return
+        self._blame(error)
+        receiver = self.pair.receiver
+        if receiver is not None and isinstance(error, Broken):
+            receiver.flush()
+        self.disconnecting = True
+        self.pair.abort(Cause.ABORTED)
+
+    def _blame(self, error: BaseException) -> None:
+        if self._error is None:
+            self._error = error
+
+    def _stop_producer(self) -> None:
+        producer, self.producer = self.producer, None
+        if producer is not None:
+            self._guarded(producer.stopProducing)
+
+    def _finish(self) -> None:
+        if self.connected and not self._sending and not self._receiving:
+            self.connected = False
+            self._digesting.stop()
+            self._stop_producer()
+            reason = Failure(self._error or ConnectionDone())
+            # Never from inside the protocol's own call to close, as on TCP.
+            self._host.clock.callLater(0, self._guarded, self.protocol.connectionLost, reason)
+
+    def _guarded(self, method: Callable[..., object], *args: object) -> None:
+        """A fault in one protocol ends its connection, as in the reactor, and spares the NCP."""
+        try:
+            method(*args)
+        except Exception as error:
+            _log.failure("{protocol} failed", protocol=self.protocol)
+            self._break(error)
