@@ -33,9 +33,11 @@ async def connect_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_si
     return await _opened(Pair(receiver=ncp.receive_from(local, site, foreign)))
 
 
-async def connect_duplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
-    """Join two processes by their even receive sockets, and the send sockets one above those."""
-    pair = Pair(ncp.receive_from(local, site, foreign + 1))
+async def connect_duplex(
+    ncp: Ncp, local: int, site: int, foreign: int, byte_size: int, foreign_send: int | None = None
+) -> Pair:
+    """Join two processes by their even receive sockets. Their send sockets default to the next."""
+    pair = Pair(ncp.receive_from(local, site, foreign_send or foreign + 1))
     try:
         pair.sender = ncp.send_to(local + 1, site, foreign, byte_size)
     except ConnectError:

@@ -1,0 +1,205 @@
+"""The control connection: TELNET lines in, and one ACK or NAK for each, in order."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IHalfCloseableProtocol, IPushProducer
+from twisted.internet.protocol import connectionDone
+from twisted.logger import Logger
+from twisted.python.failure import Failure
+from zope.interface import implementer
+
+from drs.service.requests import Nak
+from drs.text import printable
+from ncp_sim import Address, Host
+from ncp_sim.direct import Pair
+from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
+
+MAX_LINE = 4096
+
+_log = Logger()
+
+
+class Dialogue(Protocol):
+    """What gives the lines their meaning."""
+
+    @property
+    def uid(self) -> str | None: ...
+    @property
+    def engaged(self) -> bool:
+        """Whether a definition is open, or a TERMINATE is still to come."""
+
+    @property
+    def awaits_jobs(self) -> bool: ...
+    async def obey(self, line: str) -> None:
+        """Carry out a line and acknowledge it, or raise `Nak`."""
+
+    def line_lost(self, cause: str) -> None: ...
+
+
+@implementer(IHalfCloseableProtocol, IPushProducer)
+class Control(Nvt):
+    """Reads no further while a line is being carried out, or while replies are piling up."""
+
+    def __init__(
+        self,
+        host: Host,
+        directory: dict[Address, "Control"],
+        dialogue: Callable[["Control"], Dialogue],
+    ) -> None:
+        super().__init__()
+        self.dialogue = dialogue(self)
+        self._host = host
+        self._directory = directory
+        self._splitter = LineSplitter(MAX_LINE)
+        self._lines: deque[bytes | TooLong] = deque()
+        self._working = self._backed_up = self._reserved = False
+        self._input_over = self._quitting = False
+
+    @property
+    def user(self) -> Address:
+        """The other end's receive socket, by which method C knows this connection."""
+        return self.transport.getPeer()
+
+    def connectionMade(self) -> None:
+        self._directory[self.user] = self
+        self.transport.registerProducer(self, True)
+        self.say(
+            f"DRS AT SITE {self._host.site:02X}. YOU ARE SITE {self.user.site:02X}, "
+            f"RECEIVE SOCKET {self.user.socket:08X}. USER ID?"
+        )
+
+    def say(self, line: str) -> None:
+        if self.is_open and not self.transport.disconnecting:
+            # Lines quote what users typed, which must not be able to drive a terminal.
+            line = "\t".join(map(printable, line.split("\t")))
+            text = line.encode("ascii", "backslashreplace")
+            self._emit_line("send", text)
+            self.send_line(text)
+
+    def inform(self, *lines: str) -> None:
+        for line in lines:
+            self.say(" " + line)
+
+    def acknowledge(self, words: str = "") -> None:
+        self.say(f"ACK {words}".rstrip())
+
+    def quit(self) -> None:
+        """Hang up, after the reply to the line in hand."""
+        self._quitting = True
+        self.dismiss()
+
+    def dismiss(self) -> None:
+        """Carry out no more lines, and hang up when no TERMINATE is owed."""
+        self._lines.clear()
+        self._input_over = True
+        self.proceed()
+
+    def proceed(self) -> None:
+        """Carry out the lines that wait. When no more can come and nothing is owed, hang up."""
+        if self._working:
+            return
+        if self._lines and not self._backed_up:
+            self._working = True
+            self.transport.pauseProducing()
+            Deferred.fromCoroutine(self._work())
+        elif self._backed_up or self._reserved:
+            self.transport.pauseProducing()
+        elif self._quitting or (self._input_over and not self.dialogue.awaits_jobs):
+            self.transport.loseConnection()
+        else:
+            self.transport.resumeProducing()
+
+    # As a dummy connection, for method C.
+
+    @property
+    def is_open(self) -> bool:
+        return self.transport.connected
+
+    def reserve(self) -> bool:
+        """Stop reading commands, unless the connection is in use. What comes now is kept."""
+        if self._reserved or self._working or self._lines or self.dialogue.engaged:
+            return False
+        self._reserved = True
+        self.proceed()
+        return True
+
+    def release(self) -> None:
+        self._reserved = False
+        self.proceed()
+
+    def surrender(self) -> Pair:
+        self._unlist()
+        return self.transport.detach()
+
+    # From the transport.
+
+    def text_received(self, text: bytes) -> None:
+        if not self._input_over:
+            self._lines.extend(self._splitter.feed(text))
+            self.proceed()
+
+    def signal_received(self, signal: Signal) -> None:
+        """Ignored, as RFC 166 says of TELNET's control characters."""
+
+    def interrupt_received(self) -> None:
+        """Ignored: to pass over text would join the ends of two commands into a third."""
+
+    def pauseProducing(self) -> None:
+        self._backed_up = True
+        self.proceed()
+
+    def resumeProducing(self) -> None:
+        self._backed_up = False
+        self.proceed()
+
+    stopProducing = resumeProducing
+
+    def readConnectionLost(self) -> None:
+        self._input_over = True
+        self.proceed()
+
+    def writeConnectionLost(self) -> None:
+        """Lines that were sent before the user hung up are still carried out."""
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        self._unlist()
+
+    async def _work(self) -> None:
+        while self._lines and not self._backed_up:
+            try:
+                await self._carry_out(self._lines.popleft())
+            except Nak as nak:
+                self.say(f"NAK {nak}")
+            except Exception:
+                _log.failure("a command failed")
+                self.say("NAK the service failed; its operator has the details")
+        self._working = False
+        self.proceed()
+
+    async def _carry_out(self, line: bytes | TooLong) -> None:
+        if isinstance(line, TooLong):
+            cause = f"a line is at most {MAX_LINE:,} bytes"
+            self._emit_line("receive", b"(too long)")
+            self.dialogue.line_lost(cause)
+            raise Nak(cause)
+        self._emit_line("receive", line)
+        await self.dialogue.obey(line.decode("ascii"))
+
+    def _unlist(self) -> None:
+        if self._directory.get(self.user) is self:
+            del self._directory[self.user]
+
+    def _emit_line(self, direction: str, text: bytes) -> None:
+        self._host.trace.emit(
+            "drs",
+            self._host.site,
+            "line",
+            peer=self.user.host,
+            local=f"{self.transport.getHost().socket:08X}",
+            foreign=f"{self.user.socket:08X}",
+            direction=direction,
+            text=text.decode("ascii"),
+        )

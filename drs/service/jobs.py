@@ -1,0 +1,108 @@
+"""All the jobs of one service, and who may touch which."""
+
+from collections.abc import Callable
+from itertools import count
+
+from drs.forms import Form
+from drs.service.control import Control
+from drs.service.job import Job
+from drs.service.parties import Attempt
+from drs.service.relay import Relay
+from drs.service.requests import Nak, Party
+from drs.service.turns import Turns
+from ncp_sim import Address, Host
+
+
+class Jobs:
+    def __init__(self, host: Host) -> None:
+        self.host = host
+        self.running: dict[int, Job] = {}
+        self.controls: dict[Address, Control] = {}
+        """The open control connections, any of which method C may name."""
+        self._numbers = count(1)
+        self._turns = Turns(host.clock)
+
+    def of(self, uid: str) -> list[Job]:
+        return [job for job in self.running.values() if job.uid == uid]
+
+    def find(self, uid: str, address: Address) -> Job:
+        own = self.of(uid)
+        found = [job for job in own if job.uses(address)]
+        found = found or [job for job in own if job.names(address)]
+        if not found:
+            raise Nak(f"{uid} has no job with {address}; see JOBS")
+        if len(found) > 1:
+            raise Nak(f"{len(found)} jobs called {address}; name a socket in use, from JOBS")
+        return found[0]
+
+    async def connect(
+        self,
+        uid: str,
+        issuer: Control,
+        user: Party,
+        server: Party,
+        forms: list[tuple[str, Form]],
+        terminated: Callable[[Relay], None],
+    ) -> Job:
+        """A job whose parties are connected, ready to start."""
+        attempts: list[Attempt] = []
+        try:
+            for party in (user, server):
+                dummy = self._reserve(uid, issuer, party) if party.method == "C" else None
+                attempts.append(Attempt(party, dummy))
+        except Nak:
+            for attempt in attempts:
+                attempt.undo()
+            raise
+        number = next(self._numbers)
+        job = Job(number, uid, self.host, self._turns, attempts, forms, terminated, self._forget)
+        self.running[number] = job
+        await job.connect()
+        self._emit(job, issuer)
+        return job
+
+    def _reserve(self, uid: str, issuer: Control, party: Party) -> Control:
+        address = Address(party.site, party.socket & ~1)
+        dummy = self.controls.get(address)
+        if dummy is None or party.send_socket not in (None, address.socket + 1):
+            if any(job.uses(address) for job in self.running.values()):
+                raise Nak(f"{party} is in use by a job")
+            raise Nak(
+                f"{party} is not connected to the DRS; for method C, open a second "
+                "connection and name the receive socket in its greeting"
+            )
+        if dummy is issuer:
+            raise Nak(f"{party} is this control connection; method C needs a second one")
+        if dummy.dialogue.uid not in (None, uid):
+            raise Nak(f"{party} belongs to another user ID")
+        if not dummy.reserve():
+            raise Nak(f"{party} is in use")
+        return dummy
+
+    def _forget(self, job: Job) -> None:
+        del self.running[job.number]
+
+    def _emit(self, job: Job, issuer: Control) -> None:
+        parties = {
+            party.role: {
+                "site": f"{party.site:02X}",
+                "socket": f"{party.socket:08X}",
+                "method": party.method,
+                "connections": [
+                    {"local": f"{end.local.socket:08X}", "foreign": f"{end.foreign.socket:08X}"}
+                    for end in pair.ends
+                ],
+            }
+            for party, pair in job.pairs.items()
+        }
+        control = {"site": issuer.user.host, "socket": f"{issuer.user.socket:08X}"}
+        self.host.trace.emit(
+            "drs",
+            self.host.site,
+            "job",
+            job=job.number,
+            uid=job.uid,
+            duplex=job.duplex,
+            control=control,
+            **parties,
+        )

@@ -1,0 +1,68 @@
+"""The service put together, listening on its host."""
+
+from functools import partial
+
+from twisted.internet.defer import maybeDeferred
+from twisted.internet.interfaces import IProtocol
+
+from drs.service.commands import Commands
+from drs.service.control import Control
+from drs.service.jobs import Jobs
+from drs.service.shelf import Offload, Shelf
+from drs.service.store import FormStore
+from ncp_sim import Host, NcpTransport, icp
+from ncp_sim.direct import Pair
+
+DRS_SITE = 0x03
+DRS_SOCKET = 0x501
+"""Decimal 1281, where UCSB ran the service (RFC 437)."""
+
+
+class Service:
+    """A DRS, which listens from the moment that it is made.
+
+    Without a `store`, forms last as long as the service. `offload` runs a slow function and gives
+    a Deferred: on a real reactor, pass one that uses a thread.
+    """
+
+    def __init__(
+        self,
+        host: Host,
+        store: FormStore | None = None,
+        *,
+        socket: int = DRS_SOCKET,
+        codepage: str = "037",
+        offload: Offload = maybeDeferred,
+    ) -> None:
+        if not socket & 1:
+            raise ValueError(f"an ICP socket is odd: use {socket + 1:X}, not {socket:X}")
+        self.host = host
+        self.socket = socket
+        self.store = FormStore() if store is None else store
+        self._own_store = store is None
+        self._shelf = Shelf(self.store, codepage, offload)
+        self._jobs = Jobs(host)
+        icp.listen(host.ncp, socket, 8, self._accept)
+
+    @property
+    def job_count(self) -> int:
+        """The jobs that are connecting, running or closing."""
+        return len(self._jobs.running)
+
+    def stop(self) -> None:
+        """Stop listening, abort every job, and close each control connection after its TERMINATEs.
+
+        The network has to run on for that to finish. A store that was passed in stays open.
+        """
+        self.host.ncp.stop_listening(self.socket)
+        for job in list(self._jobs.running.values()):
+            job.abort()
+        for control in list(self._jobs.controls.values()):
+            control.dismiss()
+        if self._own_store:
+            self.store.close()
+
+    def _accept(self, pair: Pair) -> None:
+        dialogue = partial(Commands, self._shelf, self._jobs)
+        control: IProtocol = Control(self.host, self._jobs.controls, dialogue)
+        NcpTransport(self.host, pair, control).start()

@@ -1,0 +1,67 @@
+"""Forms by name: a user's own first, then the library's."""
+
+from collections.abc import Callable
+from difflib import get_close_matches
+from functools import lru_cache, partial
+from typing import Any, TypeVar
+
+from twisted.internet.defer import Deferred
+
+from drs.forms import Form, FormSyntaxError, catalog
+from drs.service.requests import PUBLIC, Nak
+from drs.service.store import FormStore, StoreError
+
+_T = TypeVar("_T")
+_PARSED_FORMS = 32
+
+Offload = Callable[[Callable[[], Any]], Deferred[Any]]
+
+
+class Shelf:
+    """Parsing and the disk can be slow, so both go through `offload`. Every refusal is a `Nak`."""
+
+    def __init__(self, store: FormStore, codepage: str, offload: Offload) -> None:
+        self._store = store
+        self._offload = offload
+        self._parse = lru_cache(_PARSED_FORMS)(partial(Form, codepage=codepage))
+        self._parse(catalog.source("COPY"))  # an unknown code page is the operator's error
+
+    async def define(self, uid: str, name: str, source: str) -> Form:
+        form = await self._slowly(self._parse, source)
+        await self._slowly(self._store.save, uid, name, source)
+        return form
+
+    async def purge(self, uid: str, name: str) -> None:
+        if await self._slowly(self._store.purge, uid, name):
+            return
+        if name in catalog.names():
+            raise Nak(f"{name} is in the library, which is read only")
+        raise await self._missing(uid, name)
+
+    async def names(self, uid: str) -> list[str]:
+        return catalog.names() if uid == PUBLIC else await self._slowly(self._store.names, uid)
+
+    async def source(self, uid: str, name: str) -> str:
+        source = await self._slowly(self._store.load, uid, name)
+        if source is not None:
+            return source
+        if name in catalog.names():
+            return catalog.source(name)
+        raise await self._missing(uid, name)
+
+    async def form(self, uid: str, name: str) -> Form:
+        return await self._slowly(self._parse, await self.source(uid, name))
+
+    async def _missing(self, uid: str, name: str) -> Nak:
+        close = get_close_matches(name, await self.names(uid) + catalog.names(), n=1)
+        advice = f"did you mean {close[0]}?" if close else f"see LISTNAMES ({uid}) or ({PUBLIC})"
+        return Nak(f"{uid} has no form {name}; {advice}")
+
+    async def _slowly(self, function: Callable[..., _T], *args: str) -> _T:
+        try:
+            result: _T = await self._offload(partial(function, *args))
+        except FormSyntaxError as error:
+            raise Nak(str(error)) from None
+        except StoreError as error:
+            raise Nak(f"the form store {error.cause}") from None
+        return result

@@ -1,0 +1,34 @@
+"""Sharing the processor among forms that have more work than one slice."""
+
+from collections import deque
+from collections.abc import Callable
+
+from twisted.internet.interfaces import IReactorTime
+
+from ncp_sim.clock import Timer
+
+# A reply crosses the network in many small steps. Without a pause, a busy form would get a whole
+# slice between each step and the next.
+_PAUSE = 0.002
+
+
+class Turns:
+    """Runs one waiting slice at a time, in rotation, however many forms are busy."""
+
+    def __init__(self, clock: IReactorTime) -> None:
+        self._waiting: deque[Callable[[], None]] = deque()
+        self._timer = Timer(clock)
+
+    def wait(self, work: Callable[[], None]) -> None:
+        self._waiting.append(work)
+        self._set_timer()
+
+    def _next(self) -> None:
+        try:
+            self._waiting.popleft()()
+        finally:
+            self._set_timer()
+
+    def _set_timer(self) -> None:
+        if self._waiting and not self._timer.running:
+            self._timer.start(_PAUSE, self._next)
