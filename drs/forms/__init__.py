@@ -2,7 +2,8 @@
 
 ``lexer`` and ``parser`` turn text into the tree of ``syntax``. ``interpreter`` is the bitstring
 machine, which defines what that tree means, with the help of ``values``, ``fields`` and
-``matching``. ``machine`` runs it in short slices, and ``steps`` a term at a time.
+``matching``. ``compiler`` does the same work faster wherever it can. ``machine`` runs the two
+together in short slices, and ``steps`` runs the interpreter a term at a time.
 
 This package does no network I/O. It imports bitstring and ebcdic, and never Twisted or ncp_sim.
 """

@@ -23,8 +23,8 @@ class CodePage:
     """The character that each code stands for."""
     to_ascii: bytes
     from_ascii: bytes
-    twinned: bytes
-    """The codes that have an ASCII twin. The others become ``?``."""
+    marked: bytes
+    """As ``to_ascii``, but a character with no ASCII twin becomes 80 hexadecimal, not ``?``."""
 
     def encode(self, character: str) -> int | None:
         """The code of a character, if this page has one."""
@@ -62,5 +62,5 @@ def _load(number: str) -> CodePage:
         characters=characters,
         to_ascii=characters.encode("ascii", "replace"),
         from_ascii=bytes(from_ascii).ljust(256, from_ascii[ord("?") : ord("@")]),
-        twinned=bytes(code for code, character in enumerate(characters) if character.isascii()),
+        marked=bytes(min(ord(character), 0x80) for character in characters),
     )

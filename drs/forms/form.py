@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from drs.forms.codepages import find_codepage
+from drs.forms.compiler import Compiled
 from drs.forms.errors import FormWarning
 from drs.forms.machine import Machine
 from drs.forms.parser import parse
@@ -33,6 +34,7 @@ class Form:
 
     def __init__(self, source: str, *, dialect: int | None = None, codepage: str = "037") -> None:
         self._program, warnings = parse(source, dialect, find_codepage(codepage))
+        self._compiled = Compiled(self._program)
         self.source = source
         self.dialect = self._program.dialect
         self.codepage = self._program.page.name
@@ -47,7 +49,7 @@ class Form:
 
     def machine(self, compiled: bool = True) -> Machine:
         """Start the form on a new stream. Without ``compiled``, only the bitstring machine runs."""
-        return Machine(self._program)
+        return Machine(self._program, self._compiled if compiled else None)
 
     def steps(self, data: Piece) -> Iterator[Step]:
         """Run the form lazily on the bitstring machine: a step for each term, then the ending."""

@@ -26,8 +26,9 @@ class Scan(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """An input term that failed, and sent control on to the next rule."""
+    """An input term that failed, with no term applied since."""
 
+    rule: int
     term: int
     position: int
     probe: Probe | None
@@ -70,17 +71,18 @@ class Interpreter:
         self.error: str | None = None
         self.returned = False
 
-    def advance(self) -> Task[None]:
-        """Apply the current term and follow its control, or go round after the last rule."""
+    def advance(self, applied: bool = False) -> Task[None]:
+        """Apply the current term and follow its control, or go round after the last rule.
+
+        With ``applied``, compiled code has already applied the term, and it succeeded.
+        """
         if self.rule == len(self.program.rules):
             yield from self._go_round()
             return
         rule = self.program.rules[self.rule]
-        self.miss = self.scan = None
-        self.succeeded, self.matched = False, self.cursor
         try:
             if rule.terms:
-                self.succeeded = yield from self._apply(rule)
+                self.succeeded = applied or (yield from self._apply(rule))
                 yield from self._follow(rule)
             else:
                 self._leave(self.rule + 1)
@@ -91,6 +93,8 @@ class Interpreter:
     # Terms
 
     def _apply(self, rule: Rule) -> Task[bool]:
+        self.miss = self.scan = None
+        self.succeeded, self.matched = False, self.cursor
         is_input = self.term < rule.inputs
         match action := rule.terms[self.term].action:
             case Reference() | Descriptor():
@@ -104,7 +108,7 @@ class Interpreter:
                 second = yield from self.scope.value(right)
                 holds = values.compare(first, connective, second, self.program.dialect)
                 if is_input and not holds:
-                    self.miss = Miss(self.term, self.cursor, None)
+                    self.miss = Miss(self.rule, self.term, self.cursor, None)
                 return holds
         return True
 
@@ -115,7 +119,7 @@ class Interpreter:
         if not indefinite or self.program.dialect == 138:
             probe = Probe(field, self.input, start)
             if not (yield from decide(probe)):
-                self.miss = Miss(self.term, start, probe)
+                self.miss = Miss(self.rule, self.term, start, probe)
                 return False
             end += field.size
         if indefinite:
@@ -157,7 +161,6 @@ class Interpreter:
             self.pointer = self.cursor
             self.idle_rules, self.idle_from = 0, self.output.size
         if transfer := term.on_success if self.succeeded else term.on_failure:
-            self.miss = None
             yield from self._transfer(transfer)
         elif self.succeeded and self.term + 1 < len(rule.terms):
             self.term += 1
@@ -213,11 +216,11 @@ class Interpreter:
             yield None
         seen = min(seen, stream.size)
 
-        last = len(self.program.rules) - 1
         if miss is None:
-            place, outcome = name_term(self.program, last, 0), "consumed nothing"
+            last = name_term(self.program, len(self.program.rules) - 1, 0)
+            place, outcome = "nothing was consumed", f"up to the last, {last}"
         else:
-            place = name_term(self.program, last, miss.term)
+            place = name_term(self.program, miss.rule, miss.term)
             outcome = "met the end of the input" if miss.probe else "is false"
             if offender is not None:
                 outcome = f"does not accept {name_input(stream, offender - offender % 8, seen)}"

@@ -2,6 +2,7 @@
 
 from bitstring import Bits
 
+from drs.forms.compiler import Compiled, Next, Runner
 from drs.forms.failures import QUOTED_BITS
 from drs.forms.interpreter import Interpreter
 from drs.forms.streams import Piece
@@ -9,6 +10,7 @@ from drs.forms.syntax import Program
 from drs.forms.tasks import SLICE, TERM_TICKS, Task
 
 _FEED_BYTES = 128 * 1024
+_DONE = -1
 
 
 class Machine:
@@ -19,8 +21,9 @@ class Machine:
     instead.
     """
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, compiled: Compiled | None) -> None:
         self._state = Interpreter(program)
+        self._runner = Runner(compiled, self._state) if compiled else None
         self._task: Task[None] | None = None
         self._starved = False
         self._delivered = 0
@@ -108,15 +111,25 @@ class Machine:
 
     def _run_slice(self) -> None:
         state = self._state
-        ticks = SLICE if self.busy else 0
-        while ticks > 0 and state.code is None:
-            if self._task is None:
-                self._task = state.advance()
-            spent = next(self._task, 0)
-            if spent is None:
-                self._starved = True
-                break
-            if spent == 0:
-                self._task, spent = None, TERM_TICKS
-            ticks -= spent
+        ticks = SLICE
+        while ticks > 0 and self.busy:
+            ticks -= self._begin(ticks) if self._task is None else self._interpret(self._task)
         state.input.release(state.origin - QUOTED_BITS)
+
+    def _begin(self, ticks: int) -> int:
+        """Between terms, let compiled code go as far as it can, and give the ticks spent."""
+        spent, following = self._runner.run(ticks) if self._runner else (0, Next.APPLY)
+        if following is Next.WAIT:
+            self._starved = True
+        elif following is not Next.RESUME:
+            self._task = self._state.advance(applied=following is Next.FOLLOW)
+        return spent
+
+    def _interpret(self, task: Task[None]) -> int:
+        """Take a term as far as its next pause, and give the ticks spent."""
+        spent = next(task, _DONE)
+        if spent == _DONE:
+            self._task = None
+            return TERM_TICKS
+        self._starved = spent is None
+        return spent or 0

@@ -72,7 +72,9 @@ class _Parser:
         self._source = source
         self._dialect = dialect
         self._page = page
-        self._tokens = iter(tokenize(source))
+        tokens = tokenize(source)
+        self._size = len(tokens)
+        self._tokens = iter(tokens)
         self._previous = self._token = next(self._tokens)
         self._following = next(self._tokens, self._token)
         self._labels: dict[int, int] = {}
@@ -95,7 +97,7 @@ class _Parser:
         for label, token in self._targets:
             if label not in self._labels:
                 self._source.warn(token.start, f"no rule has the label {label}")
-        return Program(tuple(self._rules), self._labels, self._dialect, self._page)
+        return Program(tuple(self._rules), self._labels, self._dialect, self._page, self._size)
 
     def _rule(self) -> Rule:
         start = self._token.start

@@ -125,6 +125,8 @@ class Program:
     """The index of the rule that each label names."""
     dialect: int
     page: CodePage
+    tokens: int
+    """A measure of the form's size."""
 
     def stopper(self, rule: Rule, index: int) -> Reference | Descriptor | None:
         """The term that a ``#`` at this place looks ahead to, if any."""

@@ -13,7 +13,7 @@ Task = Generator[int | None, None, T]
 """Yields the ticks that it has just spent, or None when it cannot go on without more input."""
 
 SLICE = 3000
-BYTES_PER_TICK = 64
+BYTES_PER_TICK = 128
 
 TERM_TICKS = 40
 OPERAND_TICKS = 8

@@ -170,7 +170,7 @@ def convert(
         text = (b"%d" % value.number * copies)[-length:].rjust(length)
     lost = 0
     if kind.alphabet == "ascii" and value.type.alphabet == "ebcdic":
-        lost = len(text.translate(None, page.twinned))
+        lost = text.translate(page.marked).count(0x80)
         text = text.translate(page.to_ascii)
     elif kind.alphabet == "ebcdic" and value.type.alphabet != "ebcdic":
         text = text.translate(page.from_ascii)
