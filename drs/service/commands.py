@@ -27,15 +27,16 @@ class Commands:
         self._jobs = jobs
         self._control = control
         self._definition: Definition | None = None
-        self._terminates_owed = 0
+        self._owed: list[Relay] = []
+        """The forms whose TERMINATE is still to come."""
 
     @property
     def awaits_jobs(self) -> bool:
-        return self._terminates_owed > 0
+        return bool(self._owed)
 
     @property
-    def engaged(self) -> bool:
-        return self.awaits_jobs or self._definition is not None
+    def defining(self) -> bool:
+        return self._definition is not None
 
     async def obey(self, line: str) -> None:
         if self.uid is None:
@@ -69,9 +70,7 @@ class Commands:
         else:
             self._definition = None
             form = await self._shelf.define(uid, name, definition.source())
-            for warning in form.warnings:
-                place = f"line {warning.line}, column {warning.column}"
-                self._control.inform(f"warning: {place}: {warning.message}")
+            self._control.inform(*(f"warning: {warning}" for warning in form.warnings))
 
     async def _manage(self, uid: str, request: Request) -> None:
         lines: list[str] = []
@@ -89,7 +88,8 @@ class Commands:
                 lines = source.removesuffix("\n").split("\n")
             case "ABORT", [site, socket]:
                 number = requests.read_site(site, self._jobs.host.map)
-                self._jobs.find(uid, Address(number, requests.read_socket(socket))).abort()
+                job = self._jobs.find(uid, Address(number, requests.read_socket(socket)))
+                job.abort("stopped by ABORT")
             case "JOBS", _:
                 lines = [line for job in self._jobs.of(uid) for line in _describe(job)]
             case "HELP", _:
@@ -102,7 +102,7 @@ class Commands:
         user, server, names = requests.read_connect(request, self._jobs.host.map)
         forms = [(name, await self._shelf.form(uid, name)) for name in names]
         job = await self._jobs.connect(uid, self._control, user, server, forms, self._terminated)
-        self._terminates_owed += len(forms)
+        self._owed += job.relays
         self._control.acknowledge(f"job {job.number}: {_connections(job)}")
         job.start()
 
@@ -114,9 +114,12 @@ class Commands:
         notes = [reason] if reason else []
         if count := relay.machine.substitutions:
             notes.append(f"characters with no ASCII twin, sent as '?': {count}")
+        self._owed.remove(relay)
+        # Method I lets many forms read one named socket, which is all that TERMINATE gives.
+        if any(other.source.address == party.address for other in self._owed):
+            self._control.inform(f"job {relay.job.number}, reading the {party.role}")
         self._control.inform(*(f"{relay.name}: {note}" for note in notes))
         self._control.say(f"TERMINATE, {party.site:02X}, {party.socket:08X}, {code}")
-        self._terminates_owed -= 1
         self._control.proceed()
 
 

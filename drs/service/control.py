@@ -28,11 +28,11 @@ class Dialogue(Protocol):
     @property
     def uid(self) -> str | None: ...
     @property
-    def engaged(self) -> bool:
-        """Whether a definition is open, or a TERMINATE is still to come."""
-
+    def defining(self) -> bool: ...
     @property
-    def awaits_jobs(self) -> bool: ...
+    def awaits_jobs(self) -> bool:
+        """Whether a TERMINATE is still to come."""
+
     async def obey(self, line: str) -> None:
         """Carry out a line and acknowledge it, or raise `Nak`."""
 
@@ -71,17 +71,20 @@ class Control(Nvt):
             f"RECEIVE SOCKET {self.user.socket:08X}. USER ID?"
         )
 
-    def say(self, line: str) -> None:
-        if self.is_open and not self.transport.disconnecting:
-            # Lines quote what users typed, which must not be able to drive a terminal.
-            line = "\t".join(map(printable, line.split("\t")))
-            text = line.encode("ascii", "backslashreplace")
-            self._emit_line("send", text)
-            self.send_line(text)
+    def say(self, *lines: str) -> None:
+        if not lines or not self.is_open:
+            return
+        # Lines quote what users typed, which must not be able to drive a terminal.
+        safe = ["\t".join(map(printable, line.split("\t"))) for line in lines]
+        text = "\r\n".join([*safe, ""]).encode("ascii", "backslashreplace")
+        if self._host.trace.active:
+            for line in text.splitlines():
+                self._emit_line("send", line)
+        # One write, since a listing of many thousand lines must not hold up other users.
+        self.send_text(text)
 
     def inform(self, *lines: str) -> None:
-        for line in lines:
-            self.say(" " + line)
+        self.say(*(" " + line for line in lines))
 
     def acknowledge(self, words: str = "") -> None:
         self.say(f"ACK {words}".rstrip())
@@ -101,12 +104,12 @@ class Control(Nvt):
         """Carry out the lines that wait. When no more can come and nothing is owed, hang up."""
         if self._working:
             return
-        if self._lines and not self._backed_up:
+        if self._backed_up or self._reserved:
+            self.transport.pauseProducing()
+        elif self._lines:
             self._working = True
             self.transport.pauseProducing()
             Deferred.fromCoroutine(self._work())
-        elif self._backed_up or self._reserved:
-            self.transport.pauseProducing()
         elif self._quitting or (self._input_over and not self.dialogue.awaits_jobs):
             self.transport.loseConnection()
         else:
@@ -116,15 +119,25 @@ class Control(Nvt):
 
     @property
     def is_open(self) -> bool:
-        return self.transport.connected
+        return self.transport.connected and not self.transport.disconnecting
 
-    def reserve(self) -> bool:
-        """Stop reading commands, unless the connection is in use. What comes now is kept."""
-        if self._reserved or self._working or self._lines or self.dialogue.engaged:
-            return False
+    @property
+    def occupation(self) -> str | None:
+        """Why the connection cannot serve as a dummy now, if it cannot."""
+        if self._reserved:
+            return "another CONNECT has taken it"
+        if self.dialogue.defining:
+            return "a definition is open on it"
+        if self._working or self._lines:
+            return "it has commands to finish"
+        if self.dialogue.awaits_jobs:
+            return "it controls a job of its own"
+        return None
+
+    def reserve(self) -> None:
+        """Stop reading. What comes now is data after `surrender`, or commands after `release`."""
         self._reserved = True
         self.proceed()
-        return True
 
     def release(self) -> None:
         self._reserved = False
@@ -137,7 +150,8 @@ class Control(Nvt):
     # From the transport.
 
     def text_received(self, text: bytes) -> None:
-        if not self._input_over:
+        # A break hands over even what a reserved connection was holding, which was meant as data.
+        if not (self._input_over or self._reserved):
             self._lines.extend(self._splitter.feed(text))
             self.proceed()
 

@@ -12,11 +12,16 @@ from drs.service.requests import Nak, Party
 from drs.service.turns import Turns
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
-from ncp_sim.ncp import Connection, Receiver
+from ncp_sim.ncp import Connection, Receiver, State
 
 
 class Job:
-    """`terminated` is called once for each form, and `finished` when nothing is left open."""
+    """Calls `terminated` once for each form, and `finished` when nothing is left open.
+
+    A form that reaches the end of its input is reported as soon as its own direction is closed.
+    Any other ending makes the job wind down: each output is delivered and closed, then each input
+    is closed, and then the forms are reported, starting with the one that caused it.
+    """
 
     def __init__(
         self,
@@ -41,6 +46,7 @@ class Job:
         self._terminated = terminated
         self._finished = finished
         self._connecting: Deferred[list[None]] | None = None
+        self._abort_reason = ""
         self._unreported: list[Relay] = []
         self._spares: list[Connection] = []
         self._winding_down = False
@@ -58,39 +64,31 @@ class Job:
             raise
         self._connecting = None
         self.pairs = {attempt.party: attempt.take() for attempt in self._attempts}
+        self._make_relays()
 
     def start(self) -> None:
-        user, server = self.pairs
-        if self.duplex:
-            ways = [(user, server), (server, user)]
-        else:
-            ways = [(user, server) if user.socket & 1 else (server, user)]
-        for (source, sink), (name, form) in zip(ways, self._forms, strict=True):
-            receiver, sender = self.pairs[source].receiver, self.pairs[sink].sender
-            assert receiver is not None
-            assert sender is not None
-            self.relays.append(Relay(self, name, form, source, receiver, sender))
-        self._unreported = list(self.relays)
         self._keep_spares()
         for relay in self.relays:
             relay.announce()
         for relay in self.relays:
             relay.start()
 
-    def abort(self) -> None:
+    def abort(self, reason: str) -> None:
         if self._connecting is not None:
+            self._abort_reason = reason
             self._connecting.cancel()
             return
         self._winding_down = True
         for relay in self.relays:
-            relay.abort()
+            relay.abort(reason)
 
     def uses(self, address: Address) -> bool:
-        return any(end.foreign == address for pair in self.pairs.values() for end in pair.ends)
+        """Whether a connection with this socket is open or closing."""
+        return any(end.foreign == address and end.state is not State.CLOSED for end in self._ends)
 
     def names(self, address: Address) -> bool:
-        """Whether the CONNECT named this socket, or for a duplex the other of its pair."""
-        return any(
+        """Whether the CONNECT named this socket or the other of its pair, or has used it."""
+        return any(end.foreign == address for end in self._ends) or any(
             party.site == address.site
             and address.socket in (party.socket, party.socket ^ self.duplex, party.send_socket)
             for party in self.pairs
@@ -110,34 +108,50 @@ class Job:
 
     def review(self) -> None:
         """Take the next step toward the end, if one is due."""
-        relays = self.relays
         # Inputs close last: some hosts drop a whole pair, unread, at the first CLS.
-        if self._winding_down and all(each.output_over and each.ending for each in relays):
-            for relay in relays:
+        if self._winding_down and all(each.output_over and each.ending for each in self.relays):
+            for relay in self.relays:
                 relay.receiver.abort(relay.cause)
-        if all(relay.over for relay in relays):
+        if all(relay.over for relay in self.relays):
             for spare in list(self._spares):
-                spare.abort(relays[0].cause)
-            if not self._spares and self._unreported:
+                spare.abort(self.relays[0].cause)
+            # An abort can end a connection at once, and so bring a review inside this one.
+            if self._unreported and not self._spares:
                 self._finished(self)
                 self._report(self._unreported)
         elif not self._winding_down:
             self._report([relay for relay in self._unreported if relay.over])
+
+    @property
+    def _ends(self) -> list[Connection]:
+        return [end for pair in self.pairs.values() for end in pair.ends]
 
     async def _both_connected(self, connecting: Deferred[list[None]]) -> None:
         try:
             await connecting
         except FirstError as first:
             if first.subFailure.check(CancelledError):
-                raise Nak("stopped by ABORT before both parties were connected") from None
+                raise Nak(f"{self._abort_reason} before both parties were connected") from None
             first.subFailure.raiseException()
         for attempt in self._attempts:
             attempt.check()
 
+    def _make_relays(self) -> None:
+        user, server = self.pairs
+        ways = [(user, server), (server, user)]
+        if not self.duplex:
+            ways = [(source, sink) for source, sink in ways if source.socket & 1]
+        for (source, sink), (name, form) in zip(ways, self._forms, strict=True):
+            receiver, sender = self.pairs[source].receiver, self.pairs[sink].sender
+            assert receiver is not None
+            assert sender is not None
+            self.relays.append(Relay(self, name, form, source, receiver, sender))
+        self._unreported = list(self.relays)
+
     def _keep_spares(self) -> None:
         """A simplex job uses half of a dummy connection. The other half idles until the end."""
         used = [end for relay in self.relays for end in (relay.receiver, relay.sender)]
-        self._spares = [end for pair in self.pairs.values() for end in pair.ends if end not in used]
+        self._spares = [end for end in self._ends if end not in used]
         for spare in list(self._spares):
             spare.on_end(partial(self._spare_ended, spare))
             if isinstance(spare, Receiver):

@@ -12,6 +12,8 @@ from drs.service.requests import Nak, Party
 from drs.service.turns import Turns
 from ncp_sim import Address, Host
 
+_STOPPING = "stopped because the service is shutting down"
+
 
 class Jobs:
     def __init__(self, host: Host) -> None:
@@ -19,6 +21,7 @@ class Jobs:
         self.running: dict[int, Job] = {}
         self.controls: dict[Address, Control] = {}
         """The open control connections, any of which method C may name."""
+        self.stopped = False
         self._numbers = count(1)
         self._turns = Turns(host.clock)
 
@@ -27,6 +30,7 @@ class Jobs:
 
     def find(self, uid: str, address: Address) -> Job:
         own = self.of(uid)
+        # A socket that one job has finished with may already be in use by the next.
         found = [job for job in own if job.uses(address)]
         found = found or [job for job in own if job.names(address)]
         if not found:
@@ -45,15 +49,13 @@ class Jobs:
         terminated: Callable[[Relay], None],
     ) -> Job:
         """A job whose parties are connected, ready to start."""
-        attempts: list[Attempt] = []
-        try:
-            for party in (user, server):
-                dummy = self._reserve(uid, issuer, party) if party.method == "C" else None
-                attempts.append(Attempt(party, dummy))
-        except Nak:
-            for attempt in attempts:
-                attempt.undo()
-            raise
+        if self.stopped:
+            raise Nak(_STOPPING)
+        # Both are checked before either is reserved, so a simplex may use both halves of one.
+        attempts = [
+            Attempt(party, self._dummy(uid, issuer, party) if party.method == "C" else None)
+            for party in (user, server)
+        ]
         number = next(self._numbers)
         job = Job(number, uid, self.host, self._turns, attempts, forms, terminated, self._forget)
         self.running[number] = job
@@ -61,10 +63,22 @@ class Jobs:
         self._emit(job, issuer)
         return job
 
-    def _reserve(self, uid: str, issuer: Control, party: Party) -> Control:
+    def stop(self) -> None:
+        """Abort every job, start no more, and dismiss each user after the TERMINATEs."""
+        self.stopped = True
+        for job in list(self.running.values()):
+            job.abort(_STOPPING)
+        for control in list(self.controls.values()):
+            control.dismiss()
+
+    def _dummy(self, uid: str, issuer: Control, party: Party) -> Control:
         address = Address(party.site, party.socket & ~1)
         dummy = self.controls.get(address)
-        if dummy is None or party.send_socket not in (None, address.socket + 1):
+        if (
+            dummy is None
+            or not dummy.is_open
+            or party.send_socket not in (None, address.socket + 1)
+        ):
             if any(job.uses(address) for job in self.running.values()):
                 raise Nak(f"{party} is in use by a job")
             raise Nak(
@@ -75,8 +89,8 @@ class Jobs:
             raise Nak(f"{party} is this control connection; method C needs a second one")
         if dummy.dialogue.uid not in (None, uid):
             raise Nak(f"{party} belongs to another user ID")
-        if not dummy.reserve():
-            raise Nak(f"{party} is in use")
+        if dummy.occupation is not None:
+            raise Nak(f"{party} is in use: {dummy.occupation}")
         return dummy
 
     def _forget(self, job: Job) -> None:

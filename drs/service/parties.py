@@ -12,8 +12,9 @@ from ncp_sim.ncp import Cause
 
 
 class Dummy(Protocol):
-    """A control connection that method C has set aside."""
+    """A control connection, as method C sees it."""
 
+    def reserve(self) -> None: ...
     def surrender(self) -> Pair: ...
     def release(self) -> None: ...
     @property
@@ -32,6 +33,8 @@ class Attempt:
     def begin(self, host: Host, duplex: bool) -> Deferred[None]:
         if self._dummy is None:
             self._calling = Deferred.fromCoroutine(self._connect(host, duplex))
+        else:
+            self._dummy.reserve()
         return self._calling
 
     def check(self) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from bitstring import Bits
+from twisted.logger import Logger
 
 from drs.forms import Form
 from drs.service.requests import Party
@@ -12,7 +13,9 @@ from ncp_sim import Host
 from ncp_sim.clock import Timer
 from ncp_sim.ncp import PATIENCE, Cause, Receiver, Sender
 
-ABORTED, BROKEN = -2, -3
+FAILED, ABORTED, BROKEN = -1, -2, -3
+
+_log = Logger()
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,11 @@ class Ending:
     reason: str | None = None
     cause: Cause | None = None
     """If set, the parties are told that their connections broke, and did not just close."""
+
+    @property
+    def mishap(self) -> bool:
+        """Whether something went wrong. A form is free to return a negative code of its own."""
+        return self.code < 0 and self.reason is not None
 
 
 def _broken(error: Exception) -> Ending:
@@ -54,7 +62,7 @@ class Relay:
         self.input_over = self.output_over = False
         self.bits_in = self.bits_out = 0
         self.machine = form.machine()
-        self._job = job
+        self.job = job
         self._stopping: Ending | None = None
         self._awaiting_turn = False
         self._grace = Timer(job.host.clock)
@@ -83,14 +91,30 @@ class Relay:
             self._stopping = ending
             self._advance()
 
-    def abort(self) -> None:
+    def abort(self, reason: str) -> None:
+        # A receiver that is losing output must not take what it has for the whole.
+        cut_short = self.sender.unsent >= self.sender.byte_size or self._has_work
         if not self.over:
-            self._settle(Ending(ABORTED, "stopped by ABORT"))
+            self._settle(Ending(ABORTED, reason))
+        self.sender.abort(Cause.ABORTED if cut_short else None)
         self.receiver.abort()
-        self.sender.abort()
+
+    @property
+    def _wants_input(self) -> bool:
+        return self.ending is None and self._stopping is None
+
+    @property
+    def _has_work(self) -> bool:
+        return self.ending is None and self.machine.busy
+
+    @property
+    def _may_work(self) -> bool:
+        return self._has_work and not (self._awaiting_turn or self.sender.full)
+
+    # From the connections.
 
     def _received(self, bits: Bits) -> None:
-        if self.ending is None and self._stopping is None:
+        if self._wants_input:
             self.bits_in += len(bits)
             self._emit_bits("input", bits)
             self.machine.put(bits)
@@ -98,66 +122,71 @@ class Relay:
 
     def _input_ended(self, error: Exception | None) -> None:
         self.input_over = True
-        if self.ending is None and self._stopping is None:
-            if error is None:
-                self._emit("input-end")
-                self.machine.end()
-                self._advance()
-            else:
-                self._job.wind_down(self, _broken(error))
-                self.stop(_broken(error))
-        self._job.review()
+        if self._wants_input and error is None:
+            self._emit("input-end")
+            self.machine.end()
+            self._advance()
+        elif self._wants_input and error is not None:
+            self.job.wind_down(self, _broken(error))
+            self.stop(_broken(error))
+        self.job.review()
 
     def _output_ended(self, error: Exception | None) -> None:
         self.output_over = True
         if error is not None and not self.sender.declined:
             self._undelivered(_broken(error))
-            self._job.wind_down(self, _broken(error))
+            self.job.wind_down(self, _broken(error))
             self._advance()
-        elif error is not None or (self.ending is None and not self._job.duplex):
+        elif error is not None or (self.ending is None and not self.job.duplex):
             self._closed_early()
         elif self.ending is None:
             # A party that hangs up closes both ways, and the other party normally follows. That
             # is no early close, unless this form still has something to say or never ends.
             self._grace.start(PATIENCE, self._closed_early)
             self._advance()
-        self._job.review()
+        self.job.review()
 
     def _closed_early(self) -> None:
         self._undelivered(Ending(BROKEN, f"the receiver at {self.sender.foreign} closed early"))
         self.receiver.abort()
-        self._job.review()
+        self.job.review()
 
     def _undelivered(self, ending: Ending) -> None:
         """Output is lost, which outweighs a return code but not an earlier mishap."""
-        if self.ending is None or self.ending.reason is None or self.ending.code >= 0:
+        if self.ending is None or not self.ending.mishap:
             self._settle(ending)
 
+    # Running the form.
+
     def _advance(self) -> None:
-        machine = self.machine
-        if self.ending is None and machine.busy and not (self._awaiting_turn or self.sender.full):
+        """Do one slice of work if there is room for it, and settle what comes next."""
+        if self._may_work:
             self._work()
-        if self.ending is None:
-            if machine.code is not None:
-                self._form_ended(machine.code)
-            elif machine.busy and not (self._awaiting_turn or self.sender.full):
-                self._awaiting_turn = True
-                self._job.turns.wait(self._take_turn)
-            elif not machine.busy and self._stopping is not None:
-                self._close(self._stopping)
+        if self._may_work:
+            self._awaiting_turn = True
+            self.job.turns.wait(self._take_turn)
+        elif self.ending is None and self.machine.code is not None:
+            self._form_ended(self.machine.code, self.machine.error)
+        elif self.ending is None and self._stopping is not None and not self.machine.busy:
+            self._close(self._stopping)
         # Unwanted input is read and dropped, or a party could be stuck writing and never read.
-        unwanted = self.ending is not None or self._stopping is not None
-        if unwanted or not (machine.busy or self.sender.full):
-            self.receiver.resume()
-        else:
+        if self._wants_input and (self.machine.busy or self.sender.full):
             self.receiver.pause()
+        else:
+            self.receiver.resume()
 
     def _take_turn(self) -> None:
         self._awaiting_turn = False
         self._advance()
 
     def _work(self) -> None:
-        output = self.machine.work()
+        try:
+            output = self.machine.work()
+        except Exception:
+            # The caller is the NCP, which other jobs depend on.
+            _log.failure("form {name} broke the machine", name=self.name)
+            self._form_ended(FAILED, "the service failed; its operator has the details")
+            return
         if not len(output):
             return
         self._emit_bits("output", output)
@@ -169,22 +198,23 @@ class Relay:
         else:
             self._closed_early()
 
-    def _form_ended(self, code: int) -> None:
-        error = self.machine.error
+    def _form_ended(self, code: int, error: str | None) -> None:
         if error is not None:
-            self._job.wind_down(self, Ending(BROKEN, f"stopped because form {self.name} failed"))
+            self.job.wind_down(self, Ending(BROKEN, f"stopped because form {self.name} failed"))
         elif self.machine.returned:
-            self._job.wind_down(self, Ending(0, f"stopped because form {self.name} returned"))
+            self.job.wind_down(self, Ending(0, f"stopped because form {self.name} returned"))
         self._close(Ending(code, error))
 
     def _close(self, ending: Ending) -> None:
         self._settle(ending)
         self.sender.close(ending.cause)
-        self._job.review()
+        self.job.review()
 
     def _settle(self, ending: Ending) -> None:
         self.ending = ending
         self._grace.stop()
+
+    # The trace.
 
     def emit_end(self) -> None:
         assert self.ending is not None
@@ -196,11 +226,11 @@ class Relay:
         )
 
     def _emit_bits(self, event: str, bits: Bits) -> None:
-        if self._job.host.trace.active:
+        if self.job.host.trace.active:
             self._emit(event, bytes=bits.to_bytes().hex(), bits=len(bits))
 
     def _emit(self, event: str, **fields: object) -> None:
-        host = self._job.host
+        host = self.job.host
         host.trace.emit(
-            "form", host.site, event, job=self._job.number, reads=self.source.role, **fields
+            "form", host.site, event, job=self.job.number, reads=self.source.role, **fields
         )

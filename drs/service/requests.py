@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
-from ncp_sim import Map
+from ncp_sim import Address, Map
 
 PUBLIC = "PUBLIC"
 """The user ID under which the library is listed."""
@@ -61,8 +61,12 @@ class Party:
     send_socket: int | None = None
     """Only in RFC 138's form of DUPLEXCONNECT, where it need not be the next socket."""
 
+    @property
+    def address(self) -> Address:
+        return Address(self.site, self.socket)
+
     def __str__(self) -> str:
-        return f"{self.role} {self.site:02X}:{self.socket:X}"
+        return f"{self.role} {self.address}"
 
 
 def squeeze(line: str) -> str:
@@ -124,9 +128,11 @@ def read_connect(request: Request, map: Map) -> tuple[Party, Party, list[str]]:
         raise Nak("method I makes a pair of connections, so it needs DUPLEXCONNECT")
     elif user.socket & 1 == server.socket & 1:
         kind = "odd, to send" if user.socket & 1 else "even, to receive"
-        raise Nak(f"both sockets are {kind}; data flows from an odd socket to an even one")
-    same = (user.site, user.socket) == (server.site, server.socket)
-    if same and "I" not in (user.method, server.method):
+        rule = "data flows from an odd socket to an even one"
+        if "C" in (user.method, server.method):
+            rule += ", and a dummy connection sends from the socket after the one in its greeting"
+        raise Nak(f"both sockets are {kind}; {rule}")
+    if user.address == server.address and "I" not in (user.method, server.method):
         raise Nak("user and server are the same socket, which can hold only one connection")
     return user, server, forms
 

@@ -12,6 +12,7 @@ from drs.service.shelf import Offload, Shelf
 from drs.service.store import FormStore
 from ncp_sim import Host, NcpTransport, icp
 from ncp_sim.direct import Pair
+from ncp_sim.ncp import Cause
 
 DRS_SITE = 0x03
 DRS_SOCKET = 0x501
@@ -54,15 +55,17 @@ class Service:
 
         The network has to run on for that to finish. A store that was passed in stays open.
         """
+        if self._jobs.stopped:
+            return
         self.host.ncp.stop_listening(self.socket)
-        for job in list(self._jobs.running.values()):
-            job.abort()
-        for control in list(self._jobs.controls.values()):
-            control.dismiss()
+        self._jobs.stop()
         if self._own_store:
             self.store.close()
 
     def _accept(self, pair: Pair) -> None:
+        if self._jobs.stopped:  # this caller's ICP had already begun
+            pair.abort(Cause.ABORTED)
+            return
         dialogue = partial(Commands, self._shelf, self._jobs)
         control: IProtocol = Control(self.host, self._jobs.controls, dialogue)
         NcpTransport(self.host, pair, control).start()

@@ -50,7 +50,11 @@ class Shelf:
         raise await self._missing(uid, name)
 
     async def form(self, uid: str, name: str) -> Form:
-        return await self._slowly(self._parse, await self.source(uid, name))
+        source = await self.source(uid, name)
+        try:
+            return await self._slowly(self._parse, source)
+        except Nak as nak:
+            raise Nak(f"the stored form {name} cannot be used: {nak}") from None
 
     async def _missing(self, uid: str, name: str) -> Nak:
         close = get_close_matches(name, await self.names(uid) + catalog.names(), n=1)

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
@@ -20,6 +20,7 @@ CREATE TABLE forms (
     PRIMARY KEY (uid, name)
 )
 """
+_LOAD = "SELECT CAST(source AS TEXT) FROM forms WHERE uid = ? AND name = ?"
 _CAUSES = {
     sqlite3.SQLITE_BUSY: "is locked by another program",
     sqlite3.SQLITE_LOCKED: "is locked by another program",
@@ -46,10 +47,9 @@ class FormStore:
     def __init__(self, path: Path | str | None = None) -> None:
         self.path = None if path is None else Path(path)
         self._lock = Lock()
-        if self.path is not None and self.path.is_dir():
-            raise StoreError(self.path, "is a folder: name a file")
         with self._explained():
             if self.path is not None:
+                self._look_before_opening(self.path)
                 self.path.parent.mkdir(parents=True, exist_ok=True)
             self._database = sqlite3.connect(
                 self.path.absolute() if self.path else ":memory:",
@@ -68,7 +68,7 @@ class FormStore:
         self._execute("INSERT OR REPLACE INTO forms VALUES (?, ?, ?)", uid, name, source)
 
     def load(self, uid: str, name: str) -> str | None:
-        rows = self._execute("SELECT source FROM forms WHERE uid = ? AND name = ?", uid, name)
+        rows = self._execute(_LOAD, uid, name)
         return rows[0][0] if rows else None
 
     def purge(self, uid: str, name: str) -> bool:
@@ -91,6 +91,20 @@ class FormStore:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _look_before_opening(self, path: Path) -> None:
+        """Refuse what is not ours. Just opening a database can fold its journal into it."""
+        if path.is_dir():
+            raise StoreError(path, "is a folder: name a file")
+        if not path.exists() or not path.stat().st_size:
+            return
+        # SQLite takes a file of one byte for an empty database, and would write over it.
+        if path.stat().st_size == 1:
+            raise StoreError(path, _CAUSES[sqlite3.SQLITE_NOTADB])
+        untouched = f"{path.absolute().as_uri()}?immutable=1"
+        # A store of ours that was cut off in a change is unreadable until its journal is applied.
+        with suppress(sqlite3.Error), closing(sqlite3.connect(untouched, uri=True)) as database:
+            self._check_marks(database)
+
     def _prepare(self) -> None:
         database = self._database
         # EXTRA also syncs the folder, without which a power cut could undo the last commit.
@@ -102,24 +116,24 @@ class FormStore:
                 database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
             database.execute("COMMIT")
-        version = self._pragma("user_version")
-        if self._pragma("application_id") != _APPLICATION_ID:
+        self._check_marks(database)
+        columns = [row[1] for row in database.execute("PRAGMA table_info(forms)")]
+        if columns != ["uid", "name", "source"] or _pragma(database, "quick_check") != "ok":
+            raise StoreError(self.path, "is damaged")
+
+    def _check_marks(self, database: sqlite3.Connection) -> None:
+        if _pragma(database, "application_id") != _APPLICATION_ID:
             raise StoreError(self.path, "is a database of some other program")
+        version = _pragma(database, "user_version")
         if version > FORMAT:
             cause = f"has format {version}, and this release reads format {FORMAT}: upgrade drs"
             raise StoreError(self.path, cause)
-        if version != FORMAT or self._pragma("quick_check") != "ok":
+        if version != FORMAT:
             raise StoreError(self.path, "is damaged")
 
     def _is_blank(self) -> bool:
-        # SQLite takes a file of one byte for an empty database, and would write over it.
-        if self.path is not None and self.path.stat().st_size == 1:
-            raise StoreError(self.path, _CAUSES[sqlite3.SQLITE_NOTADB])
         marks = ("schema_version", "application_id", "user_version")
-        return not any(self._pragma(mark) for mark in marks)
-
-    def _pragma(self, name: str) -> Any:
-        return self._database.execute(f"PRAGMA {name}").fetchone()[0]
+        return not any(_pragma(self._database, mark) for mark in marks)
 
     def _execute(self, statement: str, *parameters: str) -> list[Any]:
         with self._explained():
@@ -135,3 +149,7 @@ class FormStore:
                 raise StoreError(self.path, _CAUSES.get(code, f"failed: {error}")) from error
             except OSError as error:
                 raise StoreError(self.path, f"cannot be opened: {error.strerror}") from error
+
+
+def _pragma(database: sqlite3.Connection, name: str) -> Any:
+    return database.execute(f"PRAGMA {name}").fetchone()[0]
