@@ -1,0 +1,157 @@
+"""What a step can expect, after its action."""
+
+from bitstring import Bits
+
+from drs.preview import amount, preview, quote
+from drs.scenario.actions import Reader
+from drs.scenario.cast import Cast
+from drs.scenario.conversation import Conversation
+from drs.scenario.data import read_data
+from drs.scenario.document import Table
+from drs.scenario.stage import Failed, Stage
+
+_CONTEXT_BITS = 8 * 4
+
+
+class ExpectData:
+    """The very next data, exact to the bit."""
+
+    def __init__(self, step: Table, cast: Cast) -> None:
+        self.who = cast.connected(step)
+        self.data = read_data(step, "expect", self.who.actor.code, cast.scenario.codepage)
+
+    async def play(self, stage: Stage) -> None:
+        conversation, head = stage.seat(self.who).current, self.data.head()
+        if not len(head):
+            if len(conversation.unread):
+                raise Failed(self.who, "nothing", stage.state(conversation))
+            stage.passed(self.who, "nothing")
+            return
+        matched = 0
+        for chunk in self.data.chunks():
+            await self._match(stage, conversation, chunk, matched)
+            matched += len(chunk)
+        stage.passed(self.who, f"{amount(matched)}: {preview(head, stage.scenario.codepage)}")
+
+    async def _match(
+        self, stage: Stage, conversation: Conversation, chunk: Bits, matched: int
+    ) -> None:
+        unread, codepage = conversation.unread, stage.scenario.codepage
+
+        def decided() -> bool:
+            return len(unread) >= len(chunk) or not chunk.startswith(conversation.peek())
+
+        after = f"after the first {amount(matched)}, " if matched else ""
+        shown = preview(chunk, codepage, digits=True)
+        await stage.until(
+            decided, conversation, f"{after}{shown} ({amount(self.data.bits)} in all)"
+        )
+        got = unread.take(len(chunk))
+        if got != chunk:
+            raise self._mismatch(chunk, got, matched, codepage)
+
+    def _mismatch(self, wanted: Bits, got: Bits, matched: int, codepage: str) -> Failed:
+        bit = (wanted[: len(got)] ^ got).bin.index("1")
+        start = max(0, bit // 8 * 8 - _CONTEXT_BITS)
+        note = f"they differ at byte {(matched + bit) // 8:,}, counting from 0"
+        if matched + start:
+            note += f", and are shown from byte {(matched + start) // 8:,}"
+        shown = [preview(bits[start:], codepage, digits=True) for bits in (wanted, got)]
+        return Failed(self.who, shown[0], shown[1], [note])
+
+
+class ExpectLines:
+    """Lines that hold these words, in any order and among any others."""
+
+    def __init__(self, step: Table, cast: Cast) -> None:
+        self.who = cast.connected(step)
+        self.lines = cast.lines(step, "expect_line")
+
+    async def play(self, stage: Stage) -> None:
+        for line in self.lines:
+            await self._expect(stage, stage.fill(line))
+
+    async def _expect(self, stage: Stage, words: str) -> None:
+        conversation, wanted = stage.seat(self.who).current, f"a line with {quote(words)}"
+
+        def found() -> bool:
+            return conversation.take_line(lambda line: words in line) is not None
+
+        await stage.until(found, conversation, wanted)
+        stage.passed(self.who, wanted)
+
+
+class ExpectStall:
+    """The sender has data to send, and no allocation for it."""
+
+    def __init__(self, step: Table, cast: Cast) -> None:
+        self.who = cast.connected(step)
+        if step.values["expect_stall"] is not True:
+            raise step.error("expect_stall", "write expect_stall = true")
+
+    async def play(self, stage: Stage) -> None:
+        _, transport = await stage.writer(self.who)
+        sender = transport.pair.sender
+        assert sender is not None
+        state = (
+            f"{amount(sender.delivered)} delivered, and an allocation of "
+            f"{sender.messages} messages and {sender.bits} bits"
+        )
+        if not sender.unsent:
+            raise Failed(self.who, "a stall", f"nothing left to send, with {state}")
+        if sender.messages and sender.bits >= sender.byte_size:
+            raise Failed(self.who, "a stall", state)
+        stage.passed(self.who, f"a stall, with {state}")
+
+
+class ExpectRoute:
+    """The IMPs that a packet would now pass, from the first to the last."""
+
+    def __init__(self, step: Table, cast: Cast) -> None:
+        with step.blaming("expect_route"):
+            self.imps = [cast.scenario.map.imp(name).name for name in step.names("expect_route")]
+
+    async def play(self, stage: Stage) -> None:
+        route = stage.net.route(self.imps[0], self.imps[-1])
+        wanted = f"the route {', '.join(self.imps)}"
+        if route != self.imps:
+            raise Failed(None, wanted, f"the route {', '.join(route)}" if route else "no route")
+        stage.passed(None, wanted)
+
+
+class ExpectClose:
+    """The end of the connection: clean, or broken with a cause that holds these words."""
+
+    def __init__(self, step: Table, cast: Cast) -> None:
+        self.who = cast.connected(step)
+        value = step.values["expect_close"]
+        if value is not True and not isinstance(value, str):
+            advice = 'true for a clean close, or "broken", or words from the cause of the break'
+            raise step.error("expect_close", f'"expect_close" takes {advice}')
+        self.cause: str | None = None if value is True else value
+
+    async def play(self, stage: Stage) -> None:
+        seat = stage.seat(self.who)
+        conversation = seat.current
+        wanted = "a clean close" if self.cause is None else f"a break with {quote(self.cause)}"
+        await stage.until(lambda: conversation.closed, conversation, wanted)
+        error = conversation.error
+        if self.cause is None:
+            # A terminal's lines need not all be expected, but a program's data must.
+            met = error is None and (conversation.printed or not len(conversation.unread))
+        else:
+            met = error is not None and self.cause.lower() in f"broken: {error}".lower()
+        if not met:
+            raise Failed(self.who, wanted, stage.state(conversation))
+        stage.passed(self.who, wanted)
+        seat.move_on()
+
+
+EXPECTATIONS: dict[str, Reader] = {
+    "expect": ExpectData,
+    "expect_line": ExpectLines,
+    "expect_stall": ExpectStall,
+    "expect_route": ExpectRoute,
+    "expect_close": ExpectClose,
+}
+"""In the order in which one step checks them."""

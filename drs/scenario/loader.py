@@ -1,0 +1,190 @@
+"""Reading a scenario file, and checking all of it before any of it is played."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from drs.forms import MAX_SOURCE
+from drs.forms.codepages import find_codepage
+from drs.scenario.actions import ACTIONS
+from drs.scenario.cast import NAME, Cast
+from drs.scenario.data import CODES, typed_lines
+from drs.scenario.document import Document, ScenarioError, Table, suggest
+from drs.scenario.expectations import EXPECTATIONS
+from drs.scenario.mishaps import MISHAPS, read_host
+from drs.scenario.model import WAY_KEYS, Actor, Scenario, Step, Way, Who
+from drs.service import DRS_SITE
+from drs.text import TextError, printable, read_text
+from ncp_sim import ARPANET_1971, Imp, Line, Map
+from ncp_sim.services import SERVICES
+from ncp_sim.subnet.map import LINE_SPEED, imp_of
+
+FORMAT = 1
+
+_SETTINGS = ("format", "title", "story", "seed", "patience")
+_SECTIONS = ("network", "drs", "forms", "actors", "steps")
+_KINDS = ("process", "telnet", *SERVICES, "refuse")
+_VERBS = ACTIONS | MISHAPS
+_OPTIONS = {option: None for _, options in _VERBS.values() for option in options}
+_PATIENCE = 300
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in _shipped_folder().glob("*.toml"))
+
+
+def load(scenario: str | Path) -> Scenario:
+    """Read a file, or a shipped scenario by name. Raises `ScenarioError`."""
+    path = _find(scenario)
+    root = Document(path).root
+    if (format := root.get("format", int, FORMAT)) != FORMAT:
+        advice = ": upgrade drs" if format > FORMAT else ""
+        raise root.error("format", f"this release reads scenario format {FORMAT}{advice}")
+    root.allow(_SETTINGS + _SECTIONS, "a scenario")
+    result = _read_setting(root, path)
+    _read_forms(root.table("forms"), result)
+    cast = Cast(result)
+    actors = root.table("actors")
+    for name in actors:
+        result.actors[name] = _read_actor(actors, name, cast)
+    result.steps = [_read_step(step, cast) for step in root.tables("steps")]
+    if not result.steps and not result.actors:
+        raise root.error(None, "a scenario needs [actors.NAME] and [[steps]]; this one has neither")
+    return result
+
+
+def _shipped_folder() -> Path:
+    return Path(str(files("drs.scenario.shipped")))
+
+
+def _find(scenario: str | Path) -> Path:
+    path, names = Path(scenario), shipped_names()
+    try:
+        is_file = path.is_file()
+    except OSError:
+        return path  # to be explained by whoever reads it
+    if not is_file and str(scenario).lower() in names:
+        return _shipped_folder() / f"{str(scenario).lower()}.toml"
+    if not path.exists() and path.name == str(scenario) and not path.suffix:
+        choices = [*names, *(each.name for each in Path().glob("*.toml"))]
+        cause = f'there is no file or shipped scenario "{scenario}"{suggest(path.name, choices)}'
+        raise ScenarioError(printable(cause))
+    return path
+
+
+def _read_setting(root: Table, path: Path) -> Scenario:
+    map = _read_map(root.table("network"))
+    drs = root.table("drs")
+    drs.allow(("host", "store", "codepage"), "[drs]")
+    if "host" in drs:
+        site = read_host(drs, "host", map)
+    elif imp_of(DRS_SITE) in map.imps:
+        site = DRS_SITE
+    else:
+        site = next(iter(map.hosts.values()), next(iter(map.imps)))
+    with drs.blaming("codepage"):
+        codepage = find_codepage(drs.get("codepage", str, "037")).name
+    return Scenario(
+        name=path.stem,
+        path=path,
+        text=root.document.text,
+        files=root.document.files,
+        title=root.get("title", str, path.stem),
+        story=root.get("story", str, "").strip(),
+        seed=root.get("seed", int, 0),
+        patience=root.number("patience", 1, 86_400, _PATIENCE),
+        map=map,
+        drs_site=site,
+        codepage=codepage,
+        store=drs.file("store") if "store" in drs else None,
+    )
+
+
+def _read_map(network: Table) -> Map:
+    """The 1971 map with changes, or a new one if it has IMPs of its own."""
+    network.allow(("imps", "lines", "hosts"), "[network]")
+    map = Map([], [], {}) if network.tables("imps") else ARPANET_1971
+    # The map is built again after each entry, so that a complaint is about that entry.
+    for imp in network.tables("imps"):
+        imp.allow(("number", "name", "latitude", "longitude"), "an IMP")
+        place = imp.get("latitude", float, 0.0), imp.get("longitude", float, 0.0)
+        with imp.blaming(None):
+            new = Imp(imp.get("number", int), imp.get("name", str).upper(), *place)
+            map = Map([*map.imps.values(), new], [], {})
+    given = set()
+    for line in network.tables("lines"):
+        line.allow(("between", "speed"), "a line")
+        with line.blaming("between"):
+            one, other = sorted(map.imp(name).number for name in line.names("between", 2))
+            if (one, other) in given:
+                raise ValueError("this line is given twice")
+            given.add((one, other))
+            speeds = map.speeds | {(one, other): line.number("speed", 1, 10**9, LINE_SPEED)}
+            lines = [Line(*ends, speed) for ends, speed in speeds.items()]
+            map = Map(map.imps.values(), lines, map.hosts)
+    hosts = network.table("hosts")
+    for name in hosts:
+        site = hosts.hexadecimal(name, map.site)
+        with hosts.blaming(name):
+            others = {old: place for old, place in map.hosts.items() if place != site}
+            map = Map(map.imps.values(), map.lines, others | {name: site})
+    return map
+
+
+def _read_forms(forms: Table, scenario: Scenario) -> None:
+    for name in forms:
+        if name.upper() in scenario.forms:
+            raise forms.error(name, f"{name.upper()} is given twice; form names have no case")
+        if not (name.isascii() and name.isalnum() and len(name) <= 6):
+            raise forms.error(name, "a form's name is 1 to 6 letters and digits")
+        if isinstance(forms.values[name], dict):
+            table = forms.table(name)
+            table.allow(("file",), "a form")
+            try:
+                source = read_text(table.file("file"), MAX_SOURCE)
+            except TextError as error:
+                raise table.error("file", str(error)) from None
+        else:
+            source = forms.get(name, str)
+        with forms.blaming(name):
+            scenario.forms[name.upper()] = typed_lines(source)
+
+
+def _read_actor(actors: Table, name: str, cast: Cast) -> Actor:
+    if not NAME.fullmatch(name):
+        raise actors.error(name, "an actor's name is a letter, then letters, digits, - and _")
+    table = actors.table(name)
+    table.allow(("host", "kind", "code", "listen", *WAY_KEYS), "an actor")
+    kind = table.choice("kind", _KINDS, "process")
+    way = Way.read(table, "listen", table.hexadecimal("listen")) if "listen" in table else None
+    site = read_host(table, "host", cast.scenario.map)
+    actor = Actor(name, kind, site, table.choice("code", CODES, "ascii"), way)
+    if "code" in table and kind != "process":
+        raise table.error("code", '"code" is for an actor of kind = "process"')
+    if way is None:
+        if not actor.is_scripted:
+            raise table.error(None, 'a service needs a socket, as in listen = "301"')
+        if stray := next((key for key in WAY_KEYS if key in table), None):
+            raise table.error(stray, f'"{stray}" goes with "listen", or with a step that calls')
+    elif way.simplex and kind not in ("process", "discard", "refuse"):
+        raise table.error("simplex", f"an actor of kind {kind} needs both directions")
+    else:
+        cast.listen(table, Who(name, actor), way)
+    return actor
+
+
+def _read_step(step: Table, cast: Cast) -> Step:
+    step.allow(("say", "who", *_VERBS, *_OPTIONS, *EXPECTATIONS), "a step")
+    verbs = [key for key in step if key in _VERBS]
+    if len(verbs) > 1:
+        cause = f'a step has one action, and this has "{verbs[0]}" and "{verbs[1]}"'
+        raise step.error(verbs[1], f"{cause}; start another with [[steps]]")
+    for option in step:
+        if option in _OPTIONS and not any(option in _VERBS[verb][1] for verb in verbs):
+            owners = " or ".join(f'"{verb}"' for verb in _VERBS if option in _VERBS[verb][1])
+            raise step.error(option, f'"{option}" goes with {owners}')
+    cast.begin(step)
+    readers = [_VERBS[verb][0] for verb in verbs]
+    readers += [reader for key, reader in EXPECTATIONS.items() if key in step]
+    if not readers and "say" not in step:
+        raise step.error(None, 'this step does nothing; give it an action, or "say" or "expect"')
+    return Step(step, step.get("say", str, "").strip(), tuple(read(step, cast) for read in readers))
