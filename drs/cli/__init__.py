@@ -10,6 +10,9 @@ _COMMANDS = {
     "demo": "drs.cli.run",
     "run": "drs.cli.run",
     "form": "drs.cli.form",
+    "console": "drs.cli.console",
+    "serve": "drs.cli.serve",
+    "decode": "drs.cli.decode",
 }
 
 

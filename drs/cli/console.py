@@ -1,0 +1,38 @@
+"""`drs console`: your terminal as a user TELNET on a live network."""
+
+from typing import Any
+
+import click
+
+from drs import live
+from drs.cli.errors import Unusable
+from drs.cli.serve import network_options, open_server
+
+__all__ = ["console"]
+
+
+@click.command()
+@click.option("--host", metavar="SITE", help="The host that you sit at.  [default: RAND-10]")
+@network_options
+def console(host: str | None, **options: Any) -> None:
+    """Sit at a terminal on a live network with a DRS.
+
+    Lines that start with @ are commands: `@open drs` calls the service, `@help` lists the rest,
+    and `@quit` or Ctrl-D leaves. Other lines go to the current connection. The network is that of
+    `drs serve`, and takes the same SCENARIO and options.
+    """
+    from twisted.internet import reactor
+
+    server = open_server(reactor, **options)
+    try:
+        seat = server.hosts.console_host(host)
+    except live.SettingError as error:
+        server.close()
+        raise Unusable(str(error)) from None
+
+    def started() -> None:
+        if len(server.doors) > 1:
+            click.echo(f"ready: {'; '.join(server.doors)}", err=True)
+        live.attach_console(reactor, server.world, seat)
+
+    live.run(reactor, server, started)

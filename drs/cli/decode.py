@@ -1,0 +1,54 @@
+"""`drs decode`: recorded datagrams in words."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from drs.cli.errors import Unusable
+from drs.cli.writing import print_lines
+from drs.report.datagrams import Decoder
+from drs.text import TextError, printable, read_text
+
+__all__ = ["decode"]
+
+_MAX_FILE = 256 << 20
+_MAX_FAULTS = 20
+
+
+@click.command()
+@click.argument("file")
+def decode(file: str) -> None:
+    """Explain recorded datagrams between hosts and IMPs.
+
+    FILE, or - for standard input, has one datagram a line, as `drs serve --capture` writes them:
+    seconds, direction, and bytes in hexadecimal.
+
+    \b
+      1.250 02>imp 48333136000000010003000304000000
+    """
+    try:
+        text = read_text(Path("/dev/stdin" if file == "-" else file), _MAX_FILE)
+    except TextError as error:
+        raise Unusable(str(error)) from None
+    name = "standard input" if file == "-" else printable(file)
+    faults = 0
+
+    def lines() -> Iterator[str]:
+        nonlocal faults
+        decoder = Decoder()
+        for number, line in enumerate(text.rstrip().split("\n"), 1):
+            try:
+                yield from decoder.describe(line)
+            except ValueError as error:
+                click.echo(f"{name}:{number}: {error}", err=True)
+                faults += 1
+                if faults == _MAX_FAULTS:
+                    raise Unusable(f"gave up on {name}; is it the right file?") from None
+        yield from decoder.unfinished()
+
+    if not text.strip():
+        raise Unusable(f"{name} is empty; `drs serve --capture FILE` records datagrams")
+    print_lines(lines())
+    if faults:
+        raise click.exceptions.Exit(Unusable.exit_code)

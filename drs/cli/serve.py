@@ -1,0 +1,145 @@
+"""`drs serve`: a live network with a DRS."""
+
+from collections.abc import Callable
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import click
+
+from drs import live
+from drs.cli.errors import Unusable
+from drs.scenario import ScenarioError, load
+from drs.text import printable
+from ncp_sim.bridge import TEXT_LIMIT
+from ncp_sim.wire import MAX_CONTROL_TEXT, MAX_TEXT
+
+__all__ = ["serve"]
+
+_PORT = click.IntRange(0, 65535)
+_FILE = click.Path(path_type=Path, readable=False)
+_SLOWEST = 0.01
+
+
+def _speed(context: click.Context, option: click.Parameter, text: str) -> float:
+    try:
+        speed = inf if text.lower() == "max" else float(text)
+    except ValueError:
+        speed = 0
+    if not speed >= _SLOWEST:
+        raise Unusable(f"--speed {printable(text)}: write max, or a number from {_SLOWEST} up")
+    return speed
+
+
+_OPTIONS = [
+    click.argument("scenario", required=False),
+    click.option(
+        "--control", type=_PORT, metavar="PORT", help="Carry each TCP caller to the DRS by TELNET."
+    ),
+    click.option(
+        "--terminal", type=_PORT, metavar="PORT", help="Give each TCP caller a console of its own."
+    ),
+    click.option(
+        "--gateway",
+        multiple=True,
+        metavar="PORT=SITE:SOCKET",
+        help="Carry TCP callers to that ICP socket, bytes untouched. Repeatable.",
+    ),
+    click.option(
+        "--expose",
+        multiple=True,
+        metavar="SITE:SOCKET=HOST:PORT",
+        help="Make a TCP server appear at that ICP socket. Repeatable.",
+    ),
+    click.option(
+        "--host-port",
+        multiple=True,
+        metavar="SITE=LOCAL:HOST:REMOTE",
+        help="Be the IMP of an outside host, from UDP port LOCAL to HOST:REMOTE. Repeatable.",
+    ),
+    click.option(
+        "--imp",
+        metavar="LOCAL:HOST:REMOTE",
+        help="Join the DRS's host to an outside IMP over UDP, in place of our subnet.",
+    ),
+    click.option(
+        "--site",
+        metavar="SITE",
+        help="The DRS's site; with --imp, the one that the IMP gives us.  [default: 03]",
+    ),
+    click.option(
+        "--bind",
+        default="127.0.0.1",
+        show_default=True,
+        metavar="ADDRESS",
+        help="The address of every port. There are no passwords: choose a trusted network.",
+    ),
+    click.option(
+        "--store",
+        type=_FILE,
+        metavar="FILE",
+        help="The form store.  [default: drs/forms.sqlite in your data folder]",
+    ),
+    click.option(
+        "--speed",
+        default="1",
+        show_default=True,
+        metavar="N|max",
+        callback=_speed,
+        help="A multiple of the speed of 1971.",
+    ),
+    click.option(
+        "--text-limit",
+        type=click.IntRange(MAX_CONTROL_TEXT, MAX_TEXT),
+        default=TEXT_LIMIT,
+        show_default=True,
+        metavar="BYTES",
+        help="The most text in one message to an outside host.",
+    ),
+    click.option("--trace", type=_FILE, metavar="FILE", help="Write every event, as JSON Lines."),
+    click.option(
+        "--capture", type=_FILE, metavar="FILE", help="Write every datagram, for `drs decode`."
+    ),
+]
+
+
+def network_options(command: Callable[..., None]) -> Callable[..., None]:
+    """The arguments of `open_server`."""
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Server:
+    try:
+        loaded = None if scenario is None else load(scenario)
+        return live.Server(reactor, live.Settings(**settings), loaded)
+    except (ScenarioError, live.SettingError) as error:
+        raise Unusable(str(error)) from None
+
+
+@click.command()
+@network_options
+def serve(**options: Any) -> None:
+    """Run a live network with a DRS, until Ctrl-C.
+
+    Every host has echo on socket 7 and discard on 9. A SCENARIO sets the map, the DRS and its
+    services; its steps are not played. A line that starts with `ready` is printed once all ports
+    are open, and shows the one chosen for port 0. Ports are decimal; sites and sockets are
+    hexadecimal.
+
+    \b
+      drs serve --control 2323 --terminal 2324
+      drs serve --gateway 7000=03:501 --expose 41:51=127.0.0.1:8000
+      drs serve --host-port 02=22001:127.0.0.1:22002
+    """
+    from twisted.internet import reactor
+
+    server = open_server(reactor, **options)
+
+    def started() -> None:
+        click.echo(f"ready: {'; '.join(server.doors)}")
+        if len(server.doors) == 1:
+            click.echo("No port is open; try --control 2323, or `drs console`.", err=True)
+
+    live.run(reactor, server, started)

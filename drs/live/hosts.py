@@ -1,0 +1,142 @@
+"""The hosts that a server simulates, their cables to the outside, and the programs on them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from math import inf
+from types import SimpleNamespace
+from typing import cast
+
+from twisted.internet.interfaces import IReactorTime
+from twisted.logger import Logger
+
+from drs.live.settings import SettingError, Settings, option, read_cable, read_host_port
+from drs.scenario import Scenario, start_services
+from drs.service import DRS_SITE, DRS_SOCKET
+from ncp_sim import ARPANET_1971, Address, Host, Network
+from ncp_sim.bridge import Cable, Dialler, HostPort, ImpPort
+from ncp_sim.services import service
+from ncp_sim.subnet.map import imp_of
+
+_EVERYWHERE = {"echo": 7, "discard": 9}
+_DIRECTORY_SOCKET = 0x301
+_UCLA_91, _RAND_10 = "UCLA-91", "RAND-10"
+
+_log = Logger()
+
+
+@dataclass(frozen=True)
+class Plug:
+    """A cable that is yet to be given its UDP port."""
+
+    option: str
+    port: int
+    site: int
+    cable: Cable
+
+
+class Hosts:
+    """All those of the map on our own subnet, or with `--imp` only the DRS's own."""
+
+    def __init__(self, clock: IReactorTime, settings: Settings, scenario: Scenario | None) -> None:
+        self.map = scenario.map if scenario else ARPANET_1971
+        self.seed = scenario.seed if scenario else 0
+        self.plugs: list[Plug] = []
+        self._scenario = scenario
+        self._network: Network | None = None
+        site = scenario.drs_site if scenario else DRS_SITE
+        with option("--site", settings.site):
+            self.drs = Address(self.map.site(settings.site or site), DRS_SOCKET)
+        if settings.imp is None:
+            self._network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
+            self.trace = self._network.trace
+            self._attach(self._network, settings)
+        elif settings.host_port:
+            raise SettingError("--host-port needs our subnet, which --imp replaces: give only one")
+        else:
+            with option("--imp", settings.imp):
+                port, peer = read_cable(settings.imp, settings.bind)
+            link = ImpPort(self.drs.site, self.map, clock, peer, settings.text_limit)
+            self.plugs.append(Plug("--imp", port, self.drs.site, link))
+            self._own = link.host
+            self.trace = link.host.trace
+
+    @property
+    def all(self) -> list[Host]:
+        return self._network.hosts if self._network else [self._own]
+
+    def is_ours(self, site: int) -> bool:
+        if self._network is None:
+            return site == self._own.site
+        return all(plug.site != site for plug in self.plugs)
+
+    def host(self, site: int) -> Host:
+        """Raises `ValueError` unless the site is simulated here."""
+        if self._network is not None:
+            return self._network.host(site)
+        if site != self._own.site:
+            raise ValueError(f"with --imp, the only host here is at site {self._own.site:02X}")
+        return self._own
+
+    def console_host(self, name: str | None) -> Host:
+        """The host of that name, or else one that is not the DRS's, if there is another."""
+        with option("--host", name):
+            if name is not None:
+                return self.host(self.map.site(name))
+            if not self.all:
+                raise ValueError("no host is simulated here")
+        return min(self.all, key=lambda host: (host.name != _RAND_10, host.site == self.drs.site))
+
+    def check(self, site: int) -> None:
+        """Raises `ValueError` for a site that no call could ever reach."""
+        if self._network is not None:
+            self.map.imp(imp_of(site))
+
+    def dialler(self) -> Dialler:
+        return Dialler(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
+
+    def start_actors(self) -> dict[str, Address]:
+        """Start a scenario's services, and give those that a console can call, by name."""
+        if self._scenario is None:
+            return {}
+        actors, callable = {}, {}
+        for name, actor in self._scenario.actors.items():
+            if actor.is_scripted or actor.listens is None:
+                continue
+            if not self.is_ours(actor.site):
+                _log.warn("{name} is left out, since its host is not simulated here", name=name)
+                continue
+            actors[name] = actor
+            if actor.listens.method == "I":
+                callable[name.lower()] = Address(actor.site, actor.listens.socket)
+        network = cast(Network, SimpleNamespace(host=self.host, map=self.map))
+        start_services(replace(self._scenario, actors=actors), network)
+        return callable
+
+    def start_standard(self) -> dict[str, Address]:
+        """Start the standard services wherever their sockets are free, and give one of each."""
+        hosts = self.all
+        home = [host for host in hosts if host.name == _UCLA_91] or hosts[:1]
+        places = [
+            (name, host, socket) for name, socket in _EVERYWHERE.items() for host in home + hosts
+        ]
+        found: dict[str, Address] = {}
+        for name, host, socket in places + [
+            ("directory", each, _DIRECTORY_SOCKET) for each in home
+        ]:
+            if socket not in host.ncp.listening:
+                host.server_endpoint(socket).listen(service(name, self.map))
+                found.setdefault(name, Address(host.site, socket))
+        return found
+
+    def _attach(self, network: Network, settings: Settings) -> None:
+        for text in settings.host_port:
+            with option("--host-port", text):
+                site, port, peer = read_host_port(text, self.map, settings.bind)
+                if not self.is_ours(site):
+                    raise ValueError(f"site {site:02X} is given twice")
+                cable = HostPort(network, site, peer, settings.text_limit)
+            self.plugs.append(Plug("--host-port", port, site, cable))
+
+
+def _hops(network: Network, one: int, other: int) -> float:
+    return len(network.route(imp_of(one), imp_of(other))) or inf

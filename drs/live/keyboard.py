@@ -1,0 +1,124 @@
+"""From the bytes that today's terminals send to lines of 7-bit text. No I/O."""
+
+import re
+import unicodedata
+from collections.abc import Iterator
+
+from drs.service.control import MAX_LINE
+from ncp_sim.telnet import TooLong
+
+IAC = b"\xff"
+_SE, _IP, _EC, _EL, _SB, _WILL, _WONT, _DO, _DONT = 240, 244, 247, 248, 250, 251, 252, 253, 254
+_FIRST_COMMAND = 236
+_REFUSALS = {_WILL: _DONT, _DO: _WONT}
+_ERASE, _KILL = b"\b", b"\x15"
+_KEYS = {_EC: _ERASE, _EL: _KILL, _IP: _KILL}
+
+_EDITING = re.compile(rb"(\r[\n\0]?|\n|[\b\x7f\x15])")
+_LAST_CHARACTER = re.compile(rb"(?:[\xc2-\xf4][\x80-\xbf]{1,3}|.)\Z", re.DOTALL)
+_SUB = "\x1a"
+# The same that a form file may have in place of plain quotes and blanks.
+_PLAIN = {
+    **dict.fromkeys("“”„", '"'),
+    **dict.fromkeys("‘’‚", "'"),
+    "\xa0": " ",
+    **dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff", ""),
+}
+
+
+class ModernTelnet:
+    """Takes the commands of RFC 854 out of a stream, and refuses every option.
+
+    That leaves `telnet` editing and echoing its own lines, and sends `nc` nothing strange.
+    Twisted's decoder will not do here: it rewrites line ends, and fails on Ctrl-D and Ctrl-Z.
+    """
+
+    def __init__(self) -> None:
+        self.spoken = False
+        """Whether the caller has sent any command, and so is more than a plain TCP program."""
+        self._held = b""
+        self._in_subnegotiation = False
+
+    def feed(self, data: bytes, *, keys: bool = True) -> tuple[bytes, bytes]:
+        """The data, and the replies. With `keys`, commands that edit become those keys."""
+        data, self._held = self._held + data, b""
+        text, replies = bytearray(), bytearray()
+        start = 0
+        while start < len(data):
+            at = data.find(IAC, start)
+            if not self._in_subnegotiation:
+                text += data[start:] if at < 0 else data[start:at]
+            if at < 0:
+                break
+            code = data[at + 1] if at + 1 < len(data) else 0
+            start = at + (3 if _WILL <= code <= _DONT else 2)
+            if start > len(data):
+                self._held = data[at:]
+            elif self._in_subnegotiation:
+                self._in_subnegotiation = code != _SE
+            elif code < _FIRST_COMMAND or code == IAC[0]:
+                text += IAC
+                start -= code != IAC[0]
+            else:
+                self.spoken = True
+                self._in_subnegotiation = code == _SB
+                text += _KEYS.get(code, b"") if keys else b""
+                if code in _REFUSALS:
+                    replies += IAC + bytes([_REFUSALS[code], data[at + 2]])
+        return bytes(text), bytes(replies)
+
+
+class LineEditor:
+    """A line ends with LF, CR LF, CR NUL or CR. Backspace and Delete erase; Ctrl-U starts again."""
+
+    def __init__(self) -> None:
+        self._line = b""
+        self._after_cr = self._dropping = False
+
+    def feed(self, data: bytes) -> Iterator[bytes | TooLong]:
+        if not data:
+            return
+        second_half = self._after_cr and data[0] in b"\n\0"
+        self._after_cr = data.endswith(b"\r")
+        for piece in filter(None, _EDITING.split(data[second_half:])):
+            if piece[0] in b"\r\n":
+                line, self._line = self._line, b""
+                if not self._dropping:
+                    yield line
+                self._dropping = False
+            elif piece == _KILL:
+                self._line = b""
+            elif piece in (_ERASE, b"\x7f"):
+                self._line = self._line[:-4] + _LAST_CHARACTER.sub(b"", self._line[-4:])
+            elif not self._dropping:
+                self._line += piece
+                if len(self._line) > MAX_LINE:
+                    self._line, self._dropping = b"", True
+                    yield TooLong()
+
+    def take_unfinished(self) -> bytes:
+        line, self._line = self._line, b""
+        return line
+
+
+def seven_bit(line: bytes | TooLong) -> tuple[bytes, str | None]:
+    """A line that the old TELNET can carry, and a note for the user if it is not what they typed.
+
+    Bytes over 7F are that protocol's signals. Where ASCII has no twin, SUB marks the place, and
+    the DRS refuses the line.
+    """
+    if isinstance(line, TooLong):
+        return _SUB.encode() * (MAX_LINE + 1), None
+    if line.isascii():
+        return line, None
+    try:
+        text = line.decode("utf-8")
+    except UnicodeDecodeError:
+        text = line.decode("cp1252", "replace")
+    plain = "".join(each if each.isascii() else _PLAIN.get(each, _SUB) for each in text)
+    if strange := next((each for each in text if not (each.isascii() or each in _PLAIN)), None):
+        name = unicodedata.name(strange, "a control character")
+        note = f"U+{ord(strange):04X} ({name}) cannot be sent: TELNET carries only ASCII"
+    else:
+        note = "typographic quotes and blanks in this line were sent as plain ASCII"
+    return plain.encode("ascii"), note

@@ -1,0 +1,57 @@
+"""A server as the whole of a process: the reactor, its signals, and what the operator is told."""
+
+import gc
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, cast
+
+from twisted.internet.defer import Deferred
+from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
+
+from drs.live.server import Server
+from drs.text import printable
+
+# Python hands the processor back from a thread that is parsing a large form only this often, and a
+# reply needs it back dozens of times. The default is 5 ms.
+_SWITCH_INTERVAL = 0.0002
+_OPEN_FILES = 8192
+
+
+def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
+    """Call `started` once signals are heeded. Returns when one comes, or the reactor is stopped."""
+    globalLogBeginner.beginLoggingTo([cast(ILogObserver, _report)], redirectStandardIO=False)
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    _allow_open_files()
+    # What exists now lasts to the end, and to look through it would lengthen every collection.
+    gc.freeze()
+    reactor.addSystemEventTrigger(
+        "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
+    )
+    reactor.callWhenRunning(started)
+    try:
+        reactor.run()
+    finally:
+        server.close()
+
+
+def _report(event: LogEvent) -> None:
+    if event["log_level"] in (LogLevel.debug, LogLevel.info):
+        return
+    failure = event.get("log_failure")
+    with suppress(OSError):
+        print(printable(formatEvent(event)), file=sys.stderr)
+        if failure is not None:
+            print(failure.getTraceback(), file=sys.stderr)
+
+
+def _allow_open_files() -> None:
+    """A class needs more than the 256 that some systems allow unless asked."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+        if 0 <= soft < wanted:
+            with suppress(OSError, ValueError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -1,0 +1,217 @@
+"""A live network with a DRS, from opening its ports to closing them."""
+
+import errno
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, TextIO, cast
+
+from platformdirs import user_data_path
+from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
+from twisted.internet.error import CannotListenError
+from twisted.internet.protocol import Factory
+from twisted.internet.task import deferLater
+from twisted.internet.threads import deferToThreadPool
+
+from drs.live.commands import World
+from drs.live.control import ControlCaller
+from drs.live.hosts import Hosts, Plug
+from drs.live.recording import Recording
+from drs.live.settings import SettingError, Settings, option, read_expose, read_gateway, resolve
+from drs.live.terminal import TerminalCaller
+from drs.live.traffic import Traffic
+from drs.scenario import Scenario
+from drs.service import FormStore, Service, StoreError
+from drs.text import printable
+from ncp_sim import Address, json_lines
+from ncp_sim.bridge import Caller, Exposure, TcpEnd
+from ncp_sim.network import start_event
+
+_BACKLOG = 1024
+_LONGEST_DATAGRAM = 65_535
+# Bytes of datagrams that the system may keep for us, and that we read in one turn of the reactor.
+_UDP_BUFFER, _UDP_TURN = 1 << 20, 2048
+_GRACE, _LOOK_EVERY = 2.0, 0.02
+
+
+class Server:
+    """Its ports are open once it is made, or else it raises `SettingError` and leaves none open.
+
+    Await `stop` while the reactor still runs, and call `close` afterwards.
+    """
+
+    def __init__(self, reactor: Any, settings: Settings, scenario: Scenario | None = None) -> None:
+        with option("--bind", settings.bind):
+            self._settings = settings = replace(settings, bind=resolve(settings.bind.strip("[]")))
+        self.hosts = Hosts(reactor, settings, scenario)
+        self.doors: list[str] = []
+        """The DRS's address and each open port, in words."""
+        self._reactor = reactor
+        self._scenario = scenario
+        self._everyone: set[TcpEnd] = set()
+        self._listeners: list[Any] = []
+        self._service: Service | None = None
+        self._files: dict[Path, str] = {}
+        self._opened = ExitStack()
+        try:
+            self._start()
+        except BaseException:
+            self.close()
+            raise
+
+    async def stop(self) -> None:
+        """Abort the jobs, give their last words a moment to arrive, and break what is left."""
+        for listener in self._listeners:
+            listener.stopListening()
+        if self._service is not None:
+            self._service.stop()
+        await self._until(lambda: not any(host.ncp.connections for host in self.hosts.all))
+        for end in self._everyone:
+            end.dismiss()
+        await self._until(lambda: all(end.flushed for end in self._everyone))
+        for end in self._everyone:
+            if not end.flushed:
+                end.reset()
+        for plug in self.hosts.plugs:
+            plug.cable.set_ready(False)
+        await deferLater(self._reactor, 0)
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def _start(self) -> None:
+        hosts, settings = self.hosts, self._settings
+        ours = hosts.is_ours(hosts.drs.site)
+        self.doors.append(f"DRS at {hosts.drs}" if ours else f"no DRS of our own at {hosts.drs}")
+        with option("--site", settings.site):
+            drs_host = hosts.host(hosts.drs.site) if ours else None
+        actors = hosts.start_actors()
+        for text in settings.expose:
+            self._expose(text)
+        services = hosts.start_standard() | actors | {"drs": hosts.drs}
+        self.world = World(hosts.dialler(), services, Traffic(hosts.trace))
+        self._open_tcp_ports()
+        for plug in hosts.plugs:
+            self._open_udp_port(plug)
+        # The files come last, so that a second server on the same ports leaves them untouched.
+        if drs_host is not None:
+            codepage = self._scenario.codepage if self._scenario else "037"
+            offload = partial(deferToThreadPool, self._reactor, self._reactor.getThreadPool())
+            self._service = Service(
+                drs_host, self._open_store(), codepage=codepage, offload=offload
+            )
+        self._record()
+        for plug in hosts.plugs:
+            plug.cable.start()
+
+    def _expose(self, text: str) -> None:
+        with option("--expose", text):
+            address, (name, port) = read_expose(text, self.hosts.map)
+            host, there = self.hosts.host(address.site), resolve(name)
+            if address.socket in host.ncp.listening or address == self.hosts.drs:
+                raise ValueError(f"something else listens on {address}")
+        endpoint = TCP6ClientEndpoint if ":" in there else TCP4ClientEndpoint
+        server, words = endpoint(self._reactor, there, port), _words(there, port)
+        exposure = Exposure(self._reactor, self._everyone, server, words)
+        host.server_endpoint(address.socket).listen(exposure)
+        self.doors.append(f"expose {address} from {words}")
+
+    def _open_tcp_ports(self) -> None:
+        settings, dialler = self._settings, self.world.dialler
+        common = self._reactor, self._everyone
+        if settings.control is not None:
+            callers: dict[Address, ControlCaller] = {}
+            control = partial(ControlCaller, *common, dialler, self.hosts.drs, callers)
+            self.doors.append(f"control {self._listen('--control', settings.control, control)}")
+        if settings.terminal is not None:
+            terminal = partial(TerminalCaller, *common, self.world)
+            self.doors.append(f"terminal {self._listen('--terminal', settings.terminal, terminal)}")
+        for text in settings.gateway:
+            with option("--gateway", text):
+                port, target = read_gateway(text, self.hosts.map)
+                self.hosts.check(target.site)
+            words = self._listen("--gateway", port, partial(Caller, *common, dialler, target))
+            self.doors.append(f"gateway {words} to {target}")
+
+    def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
+        factory, bind = Factory.forProtocol(protocol), self._settings.bind
+        with _binding(name, "TCP", bind, port):
+            listener = self._reactor.listenTCP(port, factory, _BACKLOG, bind)
+        self._listeners.append(listener)
+        self._opened.callback(listener.stopListening)
+        return _words(bind, listener.getHost().port)
+
+    def _open_udp_port(self, plug: Plug) -> None:
+        bind = self._settings.bind
+        with _binding(plug.option, "UDP", bind, plug.port):
+            listener = self._reactor.listenUDP(plug.port, plug.cable, bind, _LONGEST_DATAGRAM)
+        self._opened.callback(listener.stopListening)
+        listener.maxThroughput = _UDP_TURN
+        listener.getHandle().setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_BUFFER)
+        words = f"{_words(bind, plug.port)} for site {plug.site:02X}"
+        self.doors.append(f"{plug.option.removeprefix('--')} {words}")
+
+    def _open_store(self) -> FormStore:
+        path = self._settings.store or (self._scenario and self._scenario.store)
+        path = path or user_data_path("drs", appauthor=False) / "forms.sqlite"
+        self._files[path] = "the form store"
+        try:
+            return self._opened.enter_context(FormStore(path))
+        except StoreError as error:
+            raise SettingError(printable(str(error))) from None
+
+    def _record(self) -> None:
+        hosts, settings = self.hosts, self._settings
+        for path in self._scenario.files if self._scenario else ():
+            self._files[path] = "a file of the scenario"
+        if settings.trace is not None:
+            observer = json_lines(cast(TextIO, self._recording("--trace", settings.trace)))
+            observer(start_event(hosts.trace.time(self._reactor.seconds()), hosts.map, hosts.seed))
+            hosts.trace.observe(observer)
+        if settings.capture is not None:
+            capture = self._recording("--capture", settings.capture)
+            for plug in hosts.plugs:
+                plug.cable.tap = partial(self._capture, capture, plug)
+
+    def _recording(self, name: str, path: Path) -> Recording:
+        with option(name, path):
+            for other, role in self._files.items():
+                if path.is_file() and other.exists() and path.samefile(other):
+                    raise ValueError(f"that is {role}; name another file")
+            recording = Recording(path, self._reactor)
+        self._files[path] = f"the file of {name}"
+        self._opened.callback(recording.close)
+        return recording
+
+    def _capture(self, capture: Recording, plug: Plug, sent: bool, data: bytes) -> None:
+        to_imp = sent == self.hosts.is_ours(plug.site)
+        way = f"{plug.site:02X}>imp" if to_imp else f"imp>{plug.site:02X}"
+        capture.write(f"{self.hosts.trace.time(self._reactor.seconds()):.3f} {way} {data.hex()}\n")
+
+    async def _until(self, condition: Callable[[], bool]) -> None:
+        deadline = self._reactor.seconds() + _GRACE
+        while True:
+            await deferLater(self._reactor, _LOOK_EVERY)
+            if condition() or self._reactor.seconds() > deadline:
+                return
+
+
+def _words(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+@contextmanager
+def _binding(name: str, kind: str, bind: str, port: int) -> Iterator[None]:
+    try:
+        yield
+    except CannotListenError as error:
+        causes = {
+            errno.EADDRINUSE: f"{kind} port {port} is in use; choose another",
+            errno.EACCES: f"{kind} port {port} needs privileges; choose one over 1023",
+            errno.EADDRNOTAVAIL: f"{bind} is not an address of this machine; see --bind",
+        }
+        cause = causes.get(getattr(error.socketError, "errno", 0), error.socketError)
+        raise SettingError(f"{name}: {cause}") from None

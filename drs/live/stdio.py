@@ -1,0 +1,60 @@
+"""A console on this process's standard input and output.
+
+A thread does the reading, so that the terminal keeps its own modes and line editing, and a file or
+a pipe works as well as a terminal does.
+"""
+
+import os
+import sys
+from contextlib import suppress
+from threading import Event, Thread
+from typing import Any
+
+from twisted.internet.error import ReactorNotRunning
+from twisted.internet.threads import blockingCallFromThread
+
+from drs.live.commands import World
+from drs.live.console import Console
+from ncp_sim import Host
+
+_PIECE = 4096
+
+
+def attach_console(reactor: Any, world: World, host: Host) -> None:
+    """Start a console, and stop the reactor when its user has left."""
+    screen = _Stdio(reactor)
+    console = Console(world, host, screen, local=True)
+    Thread(target=screen.read, args=(console,), daemon=True).start()
+
+
+class _Stdio:
+    def __init__(self, reactor: Any) -> None:
+        self._reactor = reactor
+        self._reading = Event()
+        self._reading.set()
+
+    def show(self, text: str) -> None:
+        rest = text.encode(sys.stdout.encoding, "backslashreplace")
+        try:
+            while rest:
+                rest = rest[os.write(sys.stdout.fileno(), rest) :]
+        except OSError:
+            self.hang_up()
+
+    def set_reading(self, reading: bool) -> None:
+        if reading:
+            self._reading.set()
+        else:
+            self._reading.clear()
+
+    def hang_up(self) -> None:
+        with suppress(ReactorNotRunning):
+            self._reactor.stop()
+
+    def read(self, console: Console) -> None:
+        try:
+            while self._reading.wait() and (data := os.read(0, _PIECE)):
+                blockingCallFromThread(self._reactor, console.typed, data)
+        except OSError:
+            pass  # a terminal that has gone is the end of the input
+        self._reactor.callFromThread(console.end_input)

@@ -1,0 +1,121 @@
+"""Recorded datagrams in words.
+
+A recording has one datagram a line: the seconds, the direction, and the bytes in hexadecimal. A
+line that starts with # is a comment.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from drs.text import printable
+from ncp_sim.wire import (
+    CONTROL_LINK,
+    Datagram,
+    Leader,
+    Message,
+    MessageType,
+    WireError,
+    decode_commands,
+)
+
+_LINE = re.compile(r"([0-9]+(?:\.[0-9]*)?)\s+(\S+>\S+)\s+(\S.*)")
+_SHOWN = 48
+_LONGEST = 1 << 17
+
+
+@dataclass
+class _Direction:
+    expected: int | None = None
+    pieces: bytes = b""
+
+
+class Decoder:
+    """Follows each direction, so that a message in pieces is explained when its last one comes."""
+
+    def __init__(self) -> None:
+        self._directions: dict[str, _Direction] = {}
+
+    def describe(self, line: str) -> list[str]:
+        """Lines that are safe for a terminal. Raises `ValueError` if this is no datagram."""
+        line = line.strip()
+        if not line or line.startswith("#"):
+            return [printable(line)]
+        match = _LINE.fullmatch(line)
+        if not match:
+            raise ValueError("a line has seconds, a direction such as 02>imp, and bytes in hex")
+        seconds, way, digits = match.groups()
+        try:
+            data = bytes.fromhex(digits)
+        except ValueError:
+            raise ValueError("the bytes must be pairs of hexadecimal digits") from None
+        datagram = Datagram.decode(data)
+        direction = self._directions.setdefault(way, _Direction())
+        notes = list(_numbering(direction, datagram.sequence))
+        first, *rest = _contents(direction, datagram, to_host=way.lower().startswith("imp>"))
+        head = f"{seconds:>8} {printable(way):<6} #{datagram.sequence:<4} "
+        return [head + "; ".join([first, *notes]), *(" " * len(head) + each for each in rest)]
+
+    def unfinished(self) -> list[str]:
+        """A line for each message whose end the recording lacks."""
+        return [
+            f"{printable(way)} ends inside a message, after {len(direction.pieces)} bytes"
+            for way, direction in self._directions.items()
+            if direction.pieces
+        ]
+
+
+def _numbering(direction: _Direction, number: int) -> Iterator[str]:
+    expected, direction.expected = direction.expected, number + 1
+    if expected is None or number == expected:
+        return
+    if number == 0:
+        yield "the sender restarted"
+    elif number > expected:
+        yield f"{number - expected} missing before it"
+    else:
+        yield f"out of sequence: #{expected} was due"
+    if direction.pieces:
+        yield f"the {len(direction.pieces)} bytes before it are left unfinished"
+        direction.pieces = b""
+
+
+def _contents(direction: _Direction, datagram: Datagram, to_host: bool) -> list[str]:
+    if not (datagram.payload or direction.pieces):
+        return ["ready" if datagram.ready else "not ready"]
+    direction.pieces = (direction.pieces + datagram.payload)[:_LONGEST]
+    if datagram.last:
+        message, direction.pieces = direction.pieces, b""
+        lines = _message(message, to_host)
+    else:
+        lines = [f"a piece of {len(datagram.payload)} bytes"]
+    if not datagram.ready:
+        lines[0] += "; not ready"
+    return lines
+
+
+def _message(data: bytes, to_host: bool) -> list[str]:
+    try:
+        leader = Leader.decode(data)
+        if leader.type != MessageType.REGULAR:
+            return [str(leader) if leader.site or leader.link else leader.meaning]
+        message = Message.decode(data)
+    except WireError as error:
+        return [f"bad message: {error}", _hex(data)]
+    where = f"{'from' if to_host else 'to'} site {leader.site:02X}"
+    if leader.link == CONTROL_LINK:
+        return [f"control message {where}", *map(str, decode_commands(message.text))]
+    head = f"data {where}, link {leader.link}, {message.count} x {message.byte_size} bits"
+    return [head, _text(message)] if message.text else [head]
+
+
+def _text(message: Message) -> str:
+    text = message.text
+    if message.byte_size == 8 and re.fullmatch(rb"[\t\n\r -~]+", text):
+        return '"' + printable(text.decode("ascii")) + '"'
+    return _hex(text)
+
+
+def _hex(data: bytes) -> str:
+    more = f" and {len(data) - _SHOWN} more bytes" if len(data) > _SHOWN else ""
+    return data[:_SHOWN].hex().upper() + more
