@@ -15,7 +15,7 @@ from ncp_sim.trace import Event
 
 _WIDTH = 96
 # A long transfer is told by its start. The trace has all of it.
-_PIECES_A_STEP = 3
+_PIECES_A_STEP = 4
 _LINES_A_STEP = 60
 _LONGEST_LINE = 400
 _PRINTS = re.compile(rb"[ -~\0\a\b\t\n\v\f\r]*")
@@ -56,7 +56,8 @@ class Story:
             case "scenario":
                 self._opening(event)
             case "say":
-                self._write("")
+                if self._step > 1:
+                    self._write("")
                 self._paragraphs(event["text"], bold=True)
             case "act":
                 self._row(event, who, event["text"], None if who else "yellow")
@@ -90,6 +91,7 @@ class Story:
             host = f"{self._hosts.get(actor['site'], 'a host')} (site {actor['site']})"
             socket = f", socket {int(actor['listens'], 16):X}" if actor["listens"] else ""
             self._write(f"{'':8}  {actor['name']:<{self._column}}{actor['kind']} on {host}{socket}")
+        self._write("")
 
     def _closing(self, event: Event) -> None:
         for who in list(self._unfinished):
@@ -135,7 +137,7 @@ class Story:
             self._forms[form] = f"[{event['name']}]"
         elif name in ("input", "output"):
             self._totals[*form, name] += event["bits"]
-            if self._has_room(event, self._forms[form], (form, name), _PIECES_A_STEP):
+            if self._has_room(event, self._forms[form], form, _PIECES_A_STEP):
                 bits = _bits(event)
                 text = as_text(bits, self._codepage, 32)
                 shown = f"{as_digits(bits, 8):<33}{text}" if text else as_digits(bits, 20)

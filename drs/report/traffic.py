@@ -23,6 +23,10 @@ def traffic_line(event: Event, packets: bool) -> str | None:
     ends = event["host"]
     if "peer" in event:
         ends += (" > " if event.get("direction") or name == "send" else " : ") + event["peer"]
+    if (layer, name) == ("ncp", "data"):
+        name = f"data of {event['count']} x {event['size']} bits"
+        left = f"{event['messages']} messages and {event['bits']} bits"
+        return f"{layer:<6} {ends:<7}  {name} on link {event['link']}, leaving {left}"
     fields = {key: _short(key, value) for key, value in event.items() if key not in _COMMON}
     if layer == "icp":
         words = _ICP[name].format(**fields)

@@ -133,7 +133,9 @@ class ExpectClose:
     async def play(self, stage: Stage) -> None:
         seat = stage.seat(self.who)
         conversation = seat.current
-        wanted = "a clean close" if self.cause is None else f"a break with {quote(self.cause)}"
+        wanted = "a clean close" if self.cause is None else "a broken connection"
+        if self.cause not in (None, "broken"):
+            wanted += f", with {quote(self.cause or '')} in the cause"
         await stage.until(lambda: conversation.closed, conversation, wanted)
         error = conversation.error
         if self.cause is None:

@@ -1,0 +1,232 @@
+import pytest
+
+from drs.scenario import ScenarioError, load, play, shipped_names
+from drs.service import FormStore
+
+
+@pytest.mark.parametrize("name", shipped_names())
+def test_each_shipped_scenario_has_a_story_and_meets_its_expectations(name):
+    scenario = load(name)
+    outcome = play(scenario)
+    assert outcome.failure is None
+    assert outcome.met >= 3
+    assert scenario.story
+
+
+def test_the_figures_and_methods_are_shipped():
+    wanted = {"figure1", "figure2", "figure3", "figure4", "method-c", "method-i", "method-d"}
+    assert wanted <= set(shipped_names())
+
+
+@pytest.mark.parametrize(
+    ("data", "digits"),
+    [
+        ('"Hi"', "4869"),
+        ('{ ebcdic = "Hi\\n" }', "C88925"),
+        ('{ ebcdic = "¢" }', "4A"),
+        ('{ ascii = "A", pad = 3, repeat = 2 }', "412020412020"),
+        ('{ octal = "7700 0077" }', "FC003F"),
+        ('[{ bits = "101" }, { bits = "0_0001" }, "z"]', "A17A"),
+    ],
+)
+def test_data_is_sent_as_written(perform, data, digits):
+    events = []
+    steps = f"send = {data}", 'who = "b", wait = 1'
+    perform(*steps, observers=[events.append])
+    assert "".join(e["bytes"] for e in events if e["event"] == "received") == digits.lower()
+
+
+def test_the_code_page_and_the_actors_code_decide_plain_text(perform):
+    outcome = perform(
+        'send = "["',
+        'who = "b", expect = { hex = "4A" }',
+        top='[drs]\ncodepage = "500"',
+        a='code = "ebcdic"',
+    )
+    assert (outcome.failure, outcome.met) == (None, 1)
+
+
+def test_a_file_is_streamed_and_one_wrong_byte_in_it_is_found(perform, write):
+    data = bytes(range(256)) * 80
+    write(data, "right.bin")
+    write(data[:15_000] + b"!" + data[15_001:], "wrong.bin")
+    send = 'send = { file = "right.bin" }'
+    assert perform(send, 'who = "b", expect = { file = "right.bin" }').failure is None
+    failure = perform(send, 'who = "b", expect = { file = "wrong.bin" }').failure
+    assert "differ at byte 15,000" in failure
+
+
+def test_a_failure_says_what_was_wanted_and_what_came(perform):
+    failure = perform('send = "HELP"', 'who = "b", expect = "HELLO"').failure
+    assert failure.startswith('step 3, line 4: b wanted ASCII "HELLO" = hex 48 45 4C 4C 4F')
+    assert 'got ASCII "HELP" = hex 48 45 4C 50' in failure
+
+
+@pytest.mark.parametrize(
+    ("steps", "words"),
+    [
+        (["close = true", 'who = "b", expect = "x"'], "nothing, and the connection is closed"),
+        (['close = "abort"', 'who = "b", expect_close = true'], "the connection broke"),
+        (["close = true", 'who = "b", expect_close = "broken"'], "wanted a broken connection"),
+        (['close = "abort"', 'who = "b", expect_close = "lost"'], '"lost" in the cause'),
+        (['send = "x"', "close = true", 'who = "b", expect_close = true'], 'got ASCII "x"'),
+        (['send = "x"', "wait = 1", 'who = "b", expect = ""'], "wanted nothing"),
+        (["close = true", 'send = "x"'], "wanted to send"),
+        (['call = "UCLA-91:301"'], "still connected"),
+        (['who = "a.x", call = "UCLA-91:51"'], "41:51 refused"),
+        (['who = "a.x", call = "UCLA-91:301", fails = "refused"'], "got a connection"),
+        (['ping = "C1", fails = "refused"'], "got site C1 is down"),
+        (["expect_stall = true"], "nothing left to send"),
+        (['expect_route = ["UCLA", "SRI", "UCSB"]'], "got the route UCLA, UCSB"),
+        (['who = "a.x", call = "DRS"', 'command = "TOOLONGUID"'], 'got "NAK'),
+        (['who = "a.x", call = "DRS"', 'command = "ANN", reply = "NAK"'], 'got "ACK"'),
+        (['who = "a.x", call = "DRS"', 'command = "ANN", reply = "ACK job"'], 'got "ACK"'),
+        (['who = "a.x", call = "41:51", fails = ""', 'who = "a", type = "{a.x.socket}"'], "socket"),
+    ],
+)
+def test_each_check_can_fail(perform, steps, words):
+    assert words in perform(*steps).failure
+
+
+def test_a_stuck_scenario_says_who_waits_for_what(perform):
+    failure = perform('who = "b.other", listen = "303"', 'who = "b", expect_line = "never"').failure
+    assert 'stuck: b waits for a line with "never"' in failure
+    assert "b.other waits for a call on socket 303" in failure
+    assert "47:102 <- 41:101 open" in failure
+
+
+def test_two_services_that_answer_each_other_for_ever_do_not_hang_it(perform):
+    outcome = perform(
+        'command = "ANN\\nDUPLEXCONNECT (41, 301, I, 41, 301, I, COPY, COPY)"',
+        'expect_line = "TERMINATE"',
+        top="patience = 5",
+        b='kind = "directory"\nlisten = "301"',
+        call='call = "DRS"',
+    )
+    assert "no data has moved for 5 seconds" in outcome.failure
+
+
+def test_a_long_transfer_is_not_taken_for_a_stuck_one(perform):
+    outcome = perform(
+        'send = { ascii = "x", repeat = 30000 }',
+        "close = true, expect_close = true",
+        top="patience = 1",
+        b='kind = "discard"\nlisten = "301"',
+    )
+    assert (outcome.failure, outcome.in_use) == (None, [])
+
+
+def test_a_listener_takes_its_callers_in_turn(perform):
+    outcome = perform(
+        'who = "a.two", call = "UCLA-91:301"',
+        'send = "second"',
+        'who = "a", send = "first"',
+        "close = true",
+        'who = "b", expect = "first", expect_close = true',
+        'expect = "second"',
+    )
+    assert (outcome.failure, outcome.met) == (None, 3)
+
+
+def test_blanks_are_filled_and_other_braces_are_text(perform):
+    outcome = perform(
+        'type = "{a.site} {a.socket} {a.send_socket} {b.socket} {{a.site} {x}"',
+        'who = "b", expect = "47 00000102 00000103 00000301 {a.site} {x}\\r\\n"',
+    )
+    assert outcome.failure is None
+
+
+def test_a_telnet_user_sends_signals_and_does_not_print_them(perform):
+    outcome = perform(
+        'signal = "break"',
+        'signal = "synch"',
+        'who = "b", expect = { hex = "81 80" }',
+        'send = { hex = "41 83 42" }',
+        'who = "a", expect = "AB"',
+        a='kind = "telnet"',
+    )
+    assert (outcome.failure, outcome.met) == (None, 2)
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ('lose = ["RAND-10", "UCLA-91"]', "lost in the network"),
+        ('partition = ["RAND"]', "cannot be reached"),
+        ('stop_imp = "UCLA"', "cannot be reached"),
+        ('crash = "UCLA-91"', "is down"),
+    ],
+)
+def test_a_fault_breaks_the_connection_with_its_cause(perform, fault, cause):
+    outcome = perform("wait = 1", fault, f'send = "x", expect_close = "{cause}"')
+    assert (outcome.failure, outcome.met) == (None, 1)
+
+
+def test_repairs_bring_a_host_back(perform):
+    outcome = perform(
+        'partition = ["UTAH"]',
+        'stop_imp = "UTAH"',
+        "heal = true",
+        'ping = "UTAH-10", fails = "cannot be reached"',
+        'start_imp = "UTAH"',
+        'ping = "UTAH-10"',
+    )
+    assert outcome.failure is None
+
+
+def test_a_slow_reader_takes_as_long_as_its_rate_says(perform):
+    events = []
+    data = '{ ascii = "x", repeat = 2000 }'
+    steps = 'slow_reader = "UCLA-91", rate = 100', f"send = {data}", f'who = "b", expect = {data}'
+    assert perform(*steps, observers=[events.append]).failure is None
+    # The third message is read when the first two, of 877 bytes each, have been digested.
+    assert 17.54 < next(e["t"] for e in events if e["event"] == "expect") < 18.54
+
+
+def test_a_raw_message_reaches_the_other_ncp(perform):
+    events = []
+    raw = 'send_raw = "00 41 00 00  00 08 0001 00  FF", from = "RAND-10"'
+    perform(raw, observers=[events.append])
+    assert [e["code"] for e in events if (e["event"], e["host"]) == ("ERR", "41")] == [1]
+
+
+def test_the_seed_decides_the_noise_and_nothing_else_varies(perform):
+    def trace(seed):
+        events = []
+        data = '{ ascii = "x", repeat = 3000 }'
+        steps = 'noise = ["RAND", "UCLA"], rate = 0.3', f"send = {data}"
+        perform(*steps, f'who = "b", expect = {data}', seed=seed, observers=[events.append])
+        return events[1:]
+
+    assert trace(1) == trace(1)
+    assert trace(1) != trace(2)
+
+
+def test_a_map_can_be_changed_or_replaced(perform, write):
+    changed = '[network]\nlines = [{ between = ["UCSB", "MIT"] }]\nhosts = { EXTRA = "C1" }'
+    outcome = perform('ping = "EXTRA", expect_route = ["UCSB", "MIT"]', top=changed)
+    assert outcome.failure is None
+    own = load(write('network.imps = [{ number = 9, name = "X" }]\nactors.a.host = "49"'))
+    assert (list(own.map.imps), own.drs_site) == ([9], 9)
+
+
+def test_a_named_store_keeps_the_forms_and_a_bad_one_is_left_alone(perform, write):
+    write("C(,A,,1) : (,A,A“{x.y}”,);\r\n", "f.form")
+    top = '[forms]\nF = { file = "f.form" }\n[drs]\nstore = "forms.db"'
+    path = write(b"not a database, but somebody's notes" * 5, "forms.db")
+    with pytest.raises(ScenarioError, match="damaged"):
+        perform(top=top)
+    path.unlink()
+    outcome = perform('command = "ANN"', 'define = "f"', top=top, call='call = "DRS"')
+    assert outcome.failure is None
+    with FormStore(path) as store:
+        assert store.load("ANN", "F") == 'C(,A,,1) : (,A,A"{x.y}",);'
+
+
+def test_an_observers_error_comes_out_of_play():
+    def full_disk(event):
+        if event["event"] == "received":
+            raise OSError("no space")
+
+    with pytest.raises(OSError, match="no space"):
+        play(load("figure1"), observers=[full_disk])
