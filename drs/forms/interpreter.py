@@ -218,7 +218,7 @@ class Interpreter:
 
         if miss is None:
             last = name_term(self.program, len(self.program.rules) - 1, 0)
-            place, outcome = "nothing was consumed", f"up to the last, {last}"
+            place, outcome = f"the last, {last},", "consumed nothing"
         else:
             place = name_term(self.program, miss.rule, miss.term)
             outcome = "met the end of the input" if miss.probe else "is false"

@@ -1,5 +1,8 @@
 """A form applied to one stream."""
 
+from collections.abc import Iterator
+from io import BytesIO
+
 from bitstring import Bits
 
 from drs.forms.compiler import Compiled, Next, Runner
@@ -9,7 +12,7 @@ from drs.forms.streams import Piece
 from drs.forms.syntax import Program
 from drs.forms.tasks import SLICE, TERM_TICKS, Task
 
-_FEED_BYTES = 128 * 1024
+_FEED_BYTES = 256 * 1024
 _DONE = -1
 
 
@@ -18,7 +21,7 @@ class Machine:
 
     ``feed`` and ``finish`` do all the work that the input allows, and give whole bytes. Where the
     caller has to stay responsive, or wants exact bits, it uses ``put``, ``end`` and ``work``
-    instead.
+    instead. One machine should be driven in one way only.
     """
 
     def __init__(self, program: Program, compiled: Compiled | None) -> None:
@@ -60,21 +63,18 @@ class Machine:
 
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
-        if isinstance(piece, Bits) or len(piece) <= _FEED_BYTES:
-            self.put(piece)
-            return b"".join(self._drain())
-        # A part at a time stays in the processor's cache, and is never copied whole.
-        output: list[bytearray] = []
-        with memoryview(piece) as view:
-            for start in range(0, len(view), _FEED_BYTES):
-                self.put(view[start : start + _FEED_BYTES])
-                output += self._drain()
-        return b"".join(output)
+        collected = BytesIO()
+        for part in _parts(piece):
+            self.put(part)
+            self._drain(collected)
+        return collected.getvalue()
 
     def finish(self) -> bytes:
         """End the input, and give the rest of the output, its last byte filled with zeros."""
+        collected = BytesIO()
         self.end()
-        return b"".join(self._drain())
+        self._drain(collected)
+        return collected.getvalue()
 
     def put(self, piece: Piece) -> None:
         """Queue a piece of input. It is ignored once the form or its input has ended."""
@@ -99,15 +99,12 @@ class Machine:
         output.release(output.size)
         return bits
 
-    def _drain(self) -> list[bytearray]:
+    def _drain(self, collected: BytesIO) -> None:
         output = self._state.output
-        parts = []
         while self.busy:
             self._run_slice()
             self._delivered = output.size if self.code is not None else output.size & ~7
-            parts.append(output.data[: (self._delivered - output.base + 7) // 8])
-            output.release(output.size)
-        return parts
+            collected.write(output.take(self._delivered))
 
     def _run_slice(self) -> None:
         state = self._state
@@ -133,3 +130,12 @@ class Machine:
             return TERM_TICKS
         self._starved = spent is None
         return spent or 0
+
+
+def _parts(piece: Piece) -> Iterator[Piece]:
+    """A long piece in parts that stay in the processor's cache, and spare a copy of it all."""
+    if isinstance(piece, bytes | bytearray | memoryview) and len(piece) > _FEED_BYTES:
+        view = memoryview(piece)
+        yield from (view[at : at + _FEED_BYTES] for at in range(0, len(view), _FEED_BYTES))
+    else:
+        yield piece

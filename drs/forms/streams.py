@@ -42,6 +42,14 @@ class Stream:
         data = self.data[first : first + (offset + length + 7) // 8]
         return Bits.from_bytes(data, offset=offset, length=length)
 
+    def take(self, position: int) -> bytearray:
+        """Remove and give the bytes that start before a position."""
+        taken, count = self.data, (position - self.base + 7) // 8
+        self.data = taken[count:]
+        del taken[count:]
+        self.base += 8 * count
+        return taken
+
     def release(self, position: int) -> None:
         """Forget the whole bytes before a position."""
         count = (position - self.base) // 8

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from drs.forms.codepages import CodePage
 from drs.forms.datatypes import DataType
@@ -18,8 +19,7 @@ class Span:
     column: int
 
 
-@dataclass(frozen=True, slots=True)
-class Call:
+class Call(NamedTuple):
     """``L(name)``, ``V(name)`` or ``T(name)``."""
 
     function: str
@@ -30,8 +30,7 @@ Primary = int | str | Call
 """An INTEGER, a name, or a function of a name."""
 
 
-@dataclass(frozen=True, slots=True)
-class Arithmetic:
+class Arithmetic(NamedTuple):
     first: Primary
     rest: tuple[tuple[str, Primary], ...]
     """Each operator with its right operand."""
@@ -40,23 +39,20 @@ class Arithmetic:
 Number = Primary | Arithmetic
 
 
-@dataclass(frozen=True, slots=True)
-class Concatenation:
+class Concatenation(NamedTuple):
     parts: tuple[Number | Value, ...]
 
 
 Expression = Number | Value | Concatenation
 
 
-@dataclass(frozen=True, slots=True)
-class Reference:
+class Reference(NamedTuple):
     """A bare name."""
 
     name: str
 
 
-@dataclass(frozen=True, slots=True)
-class Descriptor:
+class Descriptor(NamedTuple):
     """``name(replication, type, value, length)``."""
 
     name: str | None
@@ -68,15 +64,13 @@ class Descriptor:
     """An input term with ``#``, whichever place the dialect gives it."""
 
 
-@dataclass(frozen=True, slots=True)
-class Comparison:
+class Comparison(NamedTuple):
     left: Expression
     connective: str
     right: Expression
 
 
-@dataclass(frozen=True, slots=True)
-class Assignment:
+class Assignment(NamedTuple):
     name: str
     value: Expression
 
@@ -85,16 +79,14 @@ Action = Reference | Descriptor | Comparison | Assignment | None
 """What a term does before its control. ``(:U(1))`` does nothing."""
 
 
-@dataclass(frozen=True, slots=True)
-class Transfer:
+class Transfer(NamedTuple):
     """Control goes to the label ``where``, or the form returns ``where`` as its code."""
 
     where: Number
     returns: bool
 
 
-@dataclass(frozen=True, slots=True)
-class Term:
+class Term(NamedTuple):
     action: Action
     on_success: Transfer | None
     on_failure: Transfer | None
@@ -107,8 +99,7 @@ class Term:
         return self.action.name if isinstance(self.action, Descriptor | Assignment) else None
 
 
-@dataclass(frozen=True, slots=True)
-class Rule:
+class Rule(NamedTuple):
     label: int | None
     terms: tuple[Term, ...]
     inputs: int
@@ -126,7 +117,11 @@ class Program:
     dialect: int
     page: CodePage
     tokens: int
-    """A measure of the form's size."""
+
+    @property
+    def size(self) -> int:
+        """The number of terms, with an empty rule counted as one."""
+        return sum(len(rule.terms) or 1 for rule in self.rules)
 
     def stopper(self, rule: Rule, index: int) -> Reference | Descriptor | None:
         """The term that a ``#`` at this place looks ahead to, if any."""

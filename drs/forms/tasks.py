@@ -16,8 +16,8 @@ SLICE = 3000
 BYTES_PER_TICK = 128
 
 TERM_TICKS = 40
-OPERAND_TICKS = 8
-PROBE_TICKS = 12
+OPERAND_TICKS = 12
+PROBE_TICKS = 16
 
 
 def ticks_for(bits: int) -> int:

@@ -15,6 +15,6 @@ Generated source holds only this package's own words, and integers. A form's nam
 variables, and its literals become objects in the function's namespace.
 """
 
-from drs.forms.compiler.runner import Compiled, Next, Runner
+from drs.forms.compiler.runner import Compiled, Next, Runner, is_compilable
 
-__all__ = ["Compiled", "Next", "Runner"]
+__all__ = ["Compiled", "Next", "Runner", "is_compilable"]

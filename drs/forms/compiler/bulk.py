@@ -14,7 +14,7 @@ Data = bytes | bytearray
 
 MIN_RECORDS = 16
 """Fewer are quicker one by one."""
-_MAX_STRIPS = 96
+_MAX_STRIPS = 256
 _NOT_ASCII = bytes(code > 127 for code in range(256))
 _UNMARK = IDENTITY.replace(b"\x80", b"?")
 
@@ -144,14 +144,15 @@ class _Records:
         self._start = start
         self.size = size
         self.count = count
-        self._views: dict[tuple[int, bytes], Data] = {}
+        self._views: dict[tuple[int, bytes], bytearray] = {}
 
     def keep(self, count: int) -> None:
         """Drop all but the first few."""
         self.count = count
-        self._views = {key: view[: count * self.size] for key, view in self._views.items()}
+        for view in self._views.values():
+            del view[count * self.size :]
 
-    def view(self, shift: int, table: bytes = IDENTITY) -> Data:
+    def view(self, shift: int, table: bytes = IDENTITY) -> bytearray:
         """All the records' bytes, starting ``shift`` bits in."""
         if (shift, table) not in self._views:
             plain = table == IDENTITY
@@ -201,13 +202,13 @@ class _Records:
             return view[strip.offset // 8 :: self.size]
         return b"".join(self.cut(view, strip))
 
-    def _read(self, shift: int) -> Data:
+    def _read(self, shift: int) -> bytearray:
         start, length = self._start + shift, self.count * self.size
         first, spare = divmod(start - self._stream.base, 8)
         if not spare:
-            view: Data = self._stream.data[first : first + length]
+            view = self._stream.data[first : first + length]
         else:
-            view = self._stream.read(start, start + 8 * length).to_bytes()
+            view = bytearray(self._stream.read(start, start + 8 * length).to_bytes())
         return view if len(view) == length else view.ljust(length, b"\0")
 
 

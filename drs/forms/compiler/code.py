@@ -124,6 +124,8 @@ class Writer:
         """Where the bitstring machine takes over if the code being written gives up."""
         self.restartable = True
         self.ticks = 0
+        self.effort = 0
+        """What writing and compiling has cost so far, in about the time that a character takes."""
         self._constants: dict[object, str] = {}
         self._depth = 0
         self._temporaries = 0
@@ -132,6 +134,7 @@ class Writer:
         self.lines, self.ticks, self._temporaries = [], 0, 0
 
     def line(self, code: str) -> None:
+        self.effort += 10 + len(code)
         self.lines.append("    " * self._depth + code)
 
     @contextmanager

@@ -43,19 +43,20 @@ class Expressions:
         """``doubtful`` are the names that may not have a value yet, whatever their shapes say."""
         self.writer = writer
         self.program = program
+        writer.effort += 4 * len(shapes)
         self._variables = variables
         self._doubtful = set(doubtful)
         self._names = {name: _load(variables[name], shape) for name, shape in shapes.items()}
 
     def shapes(self, names: frozenset[str]) -> dict[str, Shape]:
         """The shapes of those of some names that are bound."""
+        self.writer.effort += 10 + 2 * len(names)
         return {name: _shape(self._names[name]) for name in sorted(names & self._names.keys())}
 
     def lookup(self, name: str) -> Operand:
         if name not in self._names:
             raise Unsupported
         if name in self._doubtful:
-            self._doubtful.remove(name)
             self.writer.stop_if(f"{self._variables[name]} is None")
         return self._names[name]
 

@@ -154,7 +154,8 @@ class Fields:
         if count.known != 1:
             if not (kind.alphabet and value.type.alphabet):
                 raise Unsupported
-            value = self._repeat(value, self._writer.at_most(count, kind.limit // 8))
+            self._writer.at_most(product(count, self._natural_length(value, kind)), MAX_FIELD_BYTES)
+            value = self._repeat(value, count)
         if not is_input:
             return field_of(self._convert(value, kind, length, _ONE))
         if kind.alphabet and not value.type.alphabet:

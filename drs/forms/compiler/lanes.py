@@ -6,6 +6,7 @@ qualifies if all its output is lanes, and all its tests are tests of single lane
 """
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
@@ -21,9 +22,12 @@ from drs.forms.tasks import complete
 from drs.forms.values import Value
 
 IDENTITY = bytes(range(256))
-MAX_LOOP_TERMS = 96
-MAX_LANES = 2048
-_MAX_TABULATED = 32
+MAX_LOOP_TERMS = 400
+
+# The search gives up after about 10 ms of effort, which is counted in lanes.
+_MAX_EFFORT = 3000
+_TERM_EFFORT = 4
+_TABLE_EFFORT = 32
 
 
 class Lane(NamedTuple):
@@ -72,22 +76,23 @@ class Loop:
 def find_loop(program: Program, rule: int) -> Loop | None:
     """The usual way from the start of a rule back to it, if that is a loop over records."""
     # A test that few values pass may be the exception, such as a terminator, or else the rule.
-    for follow_majority in (True, False):
-        try:
-            return _Trip(program, follow_majority).follow(rule)
-        except (Unsupported, Fault):
-            continue
+    trip = _Trip(program, follow_majority=True, effort=0)
+    with suppress(Unsupported, Fault):
+        return trip.follow(rule)
+    with suppress(Unsupported, Fault):
+        return _Trip(program, follow_majority=False, effort=trip.effort).follow(rule)
     return None
 
 
 class _Trip:
-    def __init__(self, program: Program, follow_majority: bool) -> None:
+    def __init__(self, program: Program, follow_majority: bool, effort: int) -> None:
         self._program = program
         self._follow_majority = follow_majority
         self._loop = Loop()
         self._names: dict[str, Symbol] = {}
         self._cursor = self._furthest = self._written = 0
-        self._terms = self._lanes = self._tabulated = 0
+        self._terms = 0
+        self.effort = effort
 
     def follow(self, start: int) -> Loop:
         loop, rules = self._loop, self._program.rules
@@ -106,11 +111,11 @@ class _Trip:
     def _rule(self, rule: Rule, index: int) -> int:
         """Follow a rule, and give the index of the next."""
         self._cursor = self._loop.size
-        self._terms += 1
+        self._terms += len(rule.terms) or 1
+        if self._terms > MAX_LOOP_TERMS:
+            raise Unsupported
         for position, term in enumerate(rule.terms):
-            self._terms += 1
-            if self._terms > MAX_LOOP_TERMS or self._lanes > MAX_LANES:
-                raise Unsupported
+            self._spend(_TERM_EFFORT)
             succeeded = self._apply(term, position < rule.inputs)
             if succeeded and self._program.completes(rule, position):
                 self._loop.size = self._cursor
@@ -121,9 +126,12 @@ class _Trip:
                 return self._program.labels[label]
             if not succeeded:
                 break
-        if self._terms > MAX_LOOP_TERMS:
-            raise Unsupported
         return index + 1
+
+    def _spend(self, effort: int) -> None:
+        self.effort += effort
+        if self.effort > _MAX_EFFORT:
+            raise Unsupported
 
     def _apply(self, term: syntax.Term, is_input: bool) -> bool:
         result = None
@@ -134,6 +142,7 @@ class _Trip:
                 result = self._value(expression)
             case Reference() | Descriptor() if not is_input:
                 result = self._output(action, bool(term.reads))
+                self._spend(len(result.lanes))
                 self._loop.output += result.lanes
                 self._written += result.size
             case Descriptor(indefinite=False) if not term.reads:
@@ -142,27 +151,25 @@ class _Trip:
                     return False
             case Reference() | Descriptor():
                 raise Unsupported
-        if result is not None:
-            self._lanes += len(result.lanes)
-            if term.binds:
-                self._names[term.binds] = result
+        if result is not None and term.binds:
+            self._names[term.binds] = result
         return True
 
     # Input
 
     def _match(self, wanted: fields.Field) -> Symbol | None:
         kind, size, bits, _ = wanted
-        if size > 8 * MAX_LANES:
-            raise Unsupported
+        self._spend((size + len(bits)) // 16)
         start, self._cursor = self._cursor, self._cursor + size
         self._furthest = max(self._furthest, self._cursor)
-        lanes, tests = [], []
-        for at in range(0, size, 8):
-            width = min(8, size - at)
-            lanes.append(Lane(start + at, _first_bits(width), width))
-            prefix = bits[at : at + 8] if at < len(bits) else None
-            if prefix or kind.alphabet:
-                tests.append((start + at, _misfits(kind, prefix)))
+        lanes = [Lane(start + at, IDENTITY, 8) for at in range(0, size - 7, 8)]
+        if spare := size % 8:
+            lanes.append(Lane(self._cursor - spare, _first_bits(spare), spare))
+        fixed = _constant(kind, bits).lanes
+        tables = [_misfits(kind, lane.table[0], lane.size) for lane in fixed]
+        if kind.alphabet:
+            tables += [_invalid(kind)] * (len(lanes) - len(fixed))
+        tests = [(start + 8 * index, table) for index, table in enumerate(tables)]
         if len(tests) == 1:
             return Symbol(kind, lanes) if self._branch(*tests[0]) else None
         self._loop.tests += tests
@@ -204,7 +211,7 @@ class _Trip:
         else:
             length = -(-value.size // kind.unit)
         # With at most one copy, RFC 138's length means the same as RFC 166's.
-        most = 1 if self._program.dialect == 138 or term.name else MAX_LANES // max(length, 1)
+        most = 1 if self._program.dialect == 138 or term.name else _MAX_EFFORT // max(length, 1)
         if not 0 < length * kind.unit <= kind.limit or max(count.numbers) > most:
             raise Unsupported
         losses = len(self._loop.losses)
@@ -232,6 +239,7 @@ class _Trip:
             lanes = [*value.lanes[:length], *blanks]
         else:
             offset, numbers = self._tabulate(value)
+            self._spend(_TABLE_EFFORT)
             digits = b"".join((b"%*d" % (length, number))[-length:] for number in numbers)
             lanes = [_lane(offset, digits[at::length], 8) for at in range(length)]
         if kind.alphabet == (value.type.alphabet or "ascii"):
@@ -250,12 +258,14 @@ class _Trip:
 
     def _value(self, expression: syntax.Expression) -> Symbol:
         if isinstance(expression, Value):
+            self._spend(len(expression.bits) // 16)
             return _constant(expression.type, expression.bits)
         if isinstance(expression, str) and expression in self._names:
             return self._names[expression]
         if isinstance(expression, str | syntax.Concatenation):
             raise Unsupported
         offset, numbers = self._number(expression)
+        self._spend(1 if offset is None else _TABLE_EFFORT)
         data = b"".join(number.to_bytes(4, signed=True) for number in numbers)
         return Symbol(INTEGER, [_lane(offset, data[at::4], 8) for at in range(4)])
 
@@ -282,6 +292,7 @@ class _Trip:
         offsets = {lane.offset for lane in value.lanes} - {None}
         if len(offsets) > 1 or value.size > 32:
             raise Unsupported
+        self._spend(_TABLE_EFFORT * len(value.lanes) // 4 if offsets else 1)
         numbers = [0] * (256 if offsets else 1)
         for lane in value.lanes:
             numbers = [
@@ -295,9 +306,9 @@ class _Trip:
     def _pair(self, left: Tabulated, right: Tabulated) -> tuple[int | None, list[tuple[int, int]]]:
         """Line up two numbers that depend on the same bits."""
         offsets = {left.offset, right.offset} - {None}
-        self._tabulated += len(offsets)
-        if len(offsets) > 1 or self._tabulated > _MAX_TABULATED:
+        if len(offsets) > 1:
             raise Unsupported
+        self._spend(_TABLE_EFFORT if offsets else 1)
         count = max(len(left.numbers), len(right.numbers))
         first, second = (
             list(side.numbers) * (count // len(side.numbers)) for side in (left, right)
@@ -315,14 +326,10 @@ def _first_bits(count: int) -> bytes:
     return shifted(count - 8, 8)
 
 
-def _misfits(kind: DataType, prefix: Bits | None) -> bytes:
-    table = _invalid(kind)
-    if not prefix:
-        return table
-    spare = 8 - len(prefix)
-    low = int(prefix.u) << spare
-    high = low + (1 << spare)
-    return b"\1" * low + table[low:high] + b"\1" * (256 - high)
+def _misfits(kind: DataType, prefix: int, size: int) -> bytes:
+    """A test for a valid unit that starts with ``size`` given bits."""
+    low, high = prefix << (8 - size), (prefix + 1) << (8 - size)
+    return b"\1" * low + _invalid(kind)[low:high] + b"\1" * (256 - high)
 
 
 @cache
@@ -336,7 +343,7 @@ def _lane(offset: int | None, table: bytes, size: int) -> Lane:
 
 
 def _constant(kind: DataType, bits: Bits) -> Symbol:
-    if len(bits) > 8 * MAX_LANES:
+    if len(bits) > 8 * _MAX_EFFORT:
         raise Unsupported
     lanes = [_lane(None, bytes([code]), 8) for code in bits.to_bytes()]
     if spare := len(bits) % 8:

@@ -4,7 +4,7 @@ from drs.forms.syntax import Comparison, Descriptor, Program, Reference, Rule, T
 
 Names = frozenset[str]
 
-_MAX_ROUNDS = 12
+_MAX_VISITS = 1500
 
 
 class Liveness:
@@ -14,7 +14,7 @@ class Liveness:
         self._before: dict[tuple[int, int], Names] = {}
         self._after: dict[tuple[int, int], Names] = {}
         self._at_labels: Names = frozenset()
-        for _ in range(_MAX_ROUNDS):
+        for _ in range(_MAX_VISITS // program.size):
             if not self._propagate():
                 return
         # Only a long chain of backward transfers is so slow to settle. Keeping every name is safe.

@@ -58,12 +58,12 @@ class Reader:
         start = writer.let(self.cursor.byte())
         end, text = writer.temporary(), writer.temporary()
         room = kind.limit // 8
-        writer.ticks += 4
+        writer.ticks += 2
         if stop and unit.content is None:
             # Usually the stopper is near, with nothing invalid before it.
-            writer.line(
-                f"{end} = data.find({stop.code}, {start}, {start} + {stop.length} + {room})"
-            )
+            reach = f"{start} + ({stop.length} + {room})"
+            needle = f"{stop.known[0]:d}" if stop.known and len(stop.known) == 1 else stop.code
+            writer.line(f"{end} = data.find({needle}, {start}, {reach})")
             invalid = self._invalid(kind, f"({text} := data[{start}:{end}])")
             with writer.under(f"if {end} < 0 or {invalid}"):
                 self._find_end(unit, stop, start, end)
@@ -80,7 +80,7 @@ class Reader:
         text = self._writer.text(stopper.content)
         length = self._writer.at_least(text.length, 1)
         self._writer.ticks += length.high // 8
-        return Text(text.type, self._writer.let(text.code), length)
+        return text._replace(code=self._writer.let(text.code), length=length)
 
     def _find_end(self, unit: Field, stop: Text | None, start: str, end: str) -> None:
         writer, kind = self._writer, unit.type

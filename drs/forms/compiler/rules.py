@@ -4,16 +4,19 @@ The function's variables:
 
 ========  =====================================================================
 block     the block to run next
-data, n   the whole bytes of input at hand, and their number
+data, n   some whole bytes of input, and their number
 p         the index in ``data`` of the byte where the current rule's input starts
 out       the output
 ticks     what is left of the slice; it is tested only on transfers backward
-top       ``Interpreter.top``, in bits from the start of ``data``
+top       ``Interpreter.top``, in bytes from the start of ``data``
 idle      ``Interpreter.idle_rules``
-mark      ``Interpreter.idle_from``, in bits from the start of ``out``
+mark      ``Interpreter.idle_from``, in bytes from the start of ``out``
 lost      ``Interpreter.substitutions``
 v0, v1    the form's names
 ========  =====================================================================
+
+``top`` and ``mark`` may hold eighths, which are exact in a float. That spares the usual, aligned,
+case a multiplication in every rule.
 
 It returns the index of the point where it stopped, or None at the start of a block when the slice
 is over, together with its local variables.
@@ -41,8 +44,8 @@ from drs.forms.syntax import (
     Transfer,
 )
 
-MAX_LINES = 600
-"""Writing and compiling this many takes about 20 ms. Rules that do not fit are not specialised."""
+_MAX_EFFORT = 18_000
+"""This much ``Writer.effort`` takes about 20 ms. Rules that do not fit are not specialised."""
 _MAX_COMPUTED_LABELS = 32
 
 
@@ -78,11 +81,10 @@ class _Form:
         self.unsupported: set[tuple[int, int]] = set()
         self._blocks: list[Point] = []
         self._versions: dict[tuple[int, int, int], list[int]] = {}
-        self._lines = 0
 
     @property
     def is_full(self) -> bool:
-        return self._lines + len(self.writer.lines) + 3 * len(self._blocks) > MAX_LINES
+        return self.writer.effort + 60 * len(self._blocks) > _MAX_EFFORT
 
     def block_for(self, rule: int, origin: int, spare: int, shapes: dict[str, Shape]) -> int:
         versions = self._versions.setdefault((rule, origin, spare), [])
@@ -116,7 +118,6 @@ class _Form:
                 _Rule(self, start, block).write()
             bodies.append([f"ticks -= {writer.ticks + 1:d}", *writer.lines])
             overshoot += writer.ticks + 1
-            self._lines += len(writer.lines)
         names = "".join(f", {variable}=None" for variable in self.variables.values())
         source = "\n".join(
             [
@@ -219,9 +220,8 @@ class _Rule:
         targets = {(self._start.rule + 1) % len(self._program.rules)}
         for term in self._rule.terms[self._index :]:
             for transfer in (term.on_success, term.on_failure):
-                if transfer and not transfer.returns and transfer.where in self._program.labels:
-                    assert isinstance(transfer.where, int)
-                    targets.add(self._program.labels[transfer.where])
+                if transfer and (target := self._constant_target(transfer)) is not None:
+                    targets.add(target)
         for target in sorted(targets):
             self._block_for(target, self._start.origin)
 
@@ -273,7 +273,7 @@ class _Rule:
         ends_form = target is None or not any(rule.terms for rule in rules[target:])
         if ends_form and not self._committed and not (transfer and transfer.returns):
             # If no rule has matched, the bitstring machine must see this term fail, to say why.
-            self._writer.stop_if(f"top == {_bits('p', self._start.origin)}")
+            self._writer.stop_if(f"top == {_place('p', self._start.origin)}")
         if transfer is None:
             self._go(self._start.rule + 1)
         else:
@@ -309,7 +309,7 @@ class _Rule:
         self._committed = True
         if self._reader.cursor == self._start.cursor:
             return
-        reset = f"idle, mark = 0, {_bits('len(out)', -(-self._spare % 8))}"
+        reset = f"idle, mark = 0, {_place('len(out)', -(-self._spare % 8))}"
         if self._reader.least:
             self._writer.line(reset)
         else:
@@ -333,7 +333,7 @@ class _Rule:
         if target == len(self._program.rules):
             shapes = self._names.shapes(self._form.liveness.before(0))
             at_end = Point(target, 0, origin, Cursor("p", origin), self._spare, shapes)
-            here = _bits("p", origin)
+            here = _place("p", origin)
             moved = self._committed and self._reader.least
             writer.stop_if("p >= n" if moved else f"p >= n or top == {here}", at_end)
             writer.line(f"top = {here}")
@@ -353,6 +353,6 @@ class _Rule:
         return self._form.block_for(rule, origin, self._spare, shapes)
 
 
-def _bits(index: str, offset: int) -> str:
-    """Code for a position in bits."""
-    return f"8 * {index} + {offset:d}" if offset else f"8 * {index}"
+def _place(index: str, offset: int) -> str:
+    """Code for the place some bits after a byte, counted in bytes."""
+    return f"{index} + {offset:d} / 8" if offset else index

@@ -17,17 +17,20 @@ from drs.forms.syntax import Program
 from drs.forms.tasks import SLICE, ticks_for
 from drs.forms.values import Value
 
-MAX_TERMS = 400
-MAX_TOKENS = 6000
-"""A form with more of either is not compiled at all: even analysing it would take too long."""
-
+_MAX_TERMS = 400
+_MAX_TOKENS = 6000
+_WINDOW = 32 * 1024
 _MIN_BULK_BITS = 8 * 128
 _CALL_TICKS = 20
 _NAME_TICKS = 12
-_PLANNING_TICKS = SLICE // 2
 _TICKS_BETWEEN_BATCHES = 60
 _WORTHWHILE_TICKS = 200
 _MAX_REST = 32
+
+
+def is_compilable(program: Program) -> bool:
+    """Whether a form is small enough that analysing it will not hold up a server."""
+    return program.tokens <= _MAX_TOKENS and program.size <= _MAX_TERMS
 
 
 class Compiled:
@@ -38,11 +41,8 @@ class Compiled:
         self._plans: dict[int, Plan | None] = {}
 
     @cached_property
-    def function(self) -> Function | None:
-        program = self._program
-        if program.tokens > MAX_TOKENS or sum(len(r.terms) or 1 for r in program.rules) > MAX_TERMS:
-            return None
-        return compile_form(program)
+    def function(self) -> Function:
+        return compile_form(self._program)
 
     def plan(self, rule: int) -> Plan | None:
         """How to run the loop through a rule in bulk, if it can be."""
@@ -88,9 +88,6 @@ class Runner:
         if self._rest:
             self._rest -= 1
             return 0, Next.APPLY
-        function = self._compiled.function
-        if function is None:
-            return 0, Next.APPLY
         # Compiled code only counts toward a runaway, so it must stop well short of one.
         safe = min(
             RUNAWAY_RULES - state.idle_rules,
@@ -99,10 +96,11 @@ class Runner:
         spent = 0
         if safe > MAX_LOOP_TERMS and state.input.size - state.pointer >= _MIN_BULK_BITS:
             spent, done = self._run_in_bulk(ticks)
-            if spent >= ticks and done:
+            if spent >= ticks:
                 return spent, Next.RESUME
             # After a batch, get past whatever stopped it. After none, do not try again soon.
             ticks = _TICKS_BETWEEN_BATCHES if done else ticks
+        function = self._compiled.function
         ticks = min(ticks, safe - function.overshoot - 1)
         block = self._find_block(function) if ticks > 0 else None
         if block is None:
@@ -118,8 +116,9 @@ class Runner:
 
     def _run_in_bulk(self, ticks: int) -> tuple[int, bool]:
         state = self._state
-        # Charged even if another machine has paid for the plan, so that runs repeat exactly.
-        spent = 0 if state.rule in self._planned else _PLANNING_TICKS
+        # Making a plan takes the whole slice. That is charged even if another machine has made it,
+        # so that runs repeat exactly.
+        spent = 0 if state.rule in self._planned else SLICE
         self._planned.add(state.rule)
         plan = self._compiled.plan(state.rule)
         outcome = plan.run(state.input, state.pointer, ticks) if plan else None
@@ -154,47 +153,51 @@ class Runner:
             for name, shape in function.blocks[block].shapes.items()
             if name in state.scope.names
         }
-        # Compiled code knows only whole bytes of input.
-        odd_bits = stream.data.pop() if stream.size % 8 else None
+        # Compiled code gets whole bytes only, and a copy, as bytes are quicker than a bytearray.
+        first = (state.pointer - stream.base) // 8
+        last = min((stream.size - stream.base) // 8, first + _WINDOW)
+        base = stream.base + 8 * first
         stopped, found = function.run(
             block,
-            stream.data,
-            len(stream.data),
-            (state.pointer - stream.base) // 8,
+            bytes(stream.data[first:last]),
+            last - first,
+            0,
             output.data,
             ticks,
-            state.top - stream.base,
+            (state.top - base) / 8,
             state.idle_rules,
-            state.idle_from - output.base,
+            (state.idle_from - output.base) / 8,
             state.substitutions,
             **arguments,
         )
-        if odd_bits is not None:
-            stream.data.append(odd_bits)
 
         point, following = function.blocks[found["block"]], Next.RESUME
         if stopped is not None:
-            if function.exits[stopped].may_wait and odd_bits is None and not stream.ended:
+            may_wait, unseen = (
+                function.exits[stopped].may_wait,
+                stream.size - stream.base - 8 * last,
+            )
+            if may_wait and not unseen and not stream.ended:
                 following = Next.WAIT
-            else:
+            elif not (may_wait and unseen >= 8 and found["p"]):  # Else only the window ran out.
                 point = function.exits[stopped]
                 following = Next.FOLLOW if point.applied else Next.APPLY
-        self._restore(function, point, found)
+        self._restore(function, point, found, base)
         names = len(arguments) + len(point.shapes)
         return ticks - found["ticks"] + _CALL_TICKS + _NAME_TICKS * names, following
 
-    def _restore(self, function: Function, point: Point, found: dict[str, Any]) -> None:
+    def _restore(self, function: Function, point: Point, found: dict[str, Any], base: int) -> None:
         """Put the interpreter where compiled code stopped, given that code's local variables."""
         state = self._state
-        stream, output = state.input, state.output
+        output = state.output
         state.rule, state.term = point.rule, point.term
-        state.origin = stream.base + 8 * found["p"] + point.origin
-        state.cursor = stream.base + 8 * found[point.cursor.variable] + point.cursor.bits
+        state.origin = base + 8 * found["p"] + point.origin
+        state.cursor = base + 8 * found[point.cursor.variable] + point.cursor.bits
         committed = point.term and point.term >= state.program.rules[point.rule].inputs
         state.pointer = state.cursor if committed else state.origin
-        state.top = stream.base + found["top"]
+        state.top = base + int(8 * found["top"])
         output.size = output.base + 8 * len(output.data) - -point.spare % 8
-        state.idle_rules, state.idle_from = found["idle"], output.base + found["mark"]
+        state.idle_rules, state.idle_from = found["idle"], output.base + int(8 * found["mark"])
         state.substitutions = found["lost"]
         state.miss = None
         for name, shape in point.shapes.items():
