@@ -6,7 +6,6 @@ fires calls of equal time in the order that they were made, which is what makes 
 
 from collections.abc import Callable, Sequence
 from heapq import heapify, heappop, heappush
-from itertools import count
 from math import inf
 from typing import Any
 
@@ -20,17 +19,17 @@ _SWEEP_AFTER = 512
 
 @implementer(IDelayedCall)
 class _Call:
-    __slots__ = ("_clock", "args", "background", "cancelled", "entry", "function", "kwargs")
+    """`Clock.callLater` fills these in: a constructor would slow every event down."""
 
-    def __init__(
-        self, clock: "Clock", function: Callable[..., Any], args: Any, kwargs: Any
-    ) -> None:
-        self._clock = clock
-        self.function = function
-        self.args = args
-        self.kwargs = kwargs
-        self.background = self.cancelled = False
-        self.entry: _Entry | None = None
+    __slots__ = ("_clock", "args", "background", "entry", "function", "kwargs")
+
+    _clock: "Clock"
+    function: Callable[..., Any]
+    args: Any
+    """None once the call is cancelled."""
+    kwargs: Any
+    background: bool
+    entry: "_Entry | None"
 
     def getTime(self) -> float:
         return self.entry[0] if self.entry else self._clock.seconds()
@@ -40,7 +39,6 @@ class _Call:
 
     def cancel(self) -> None:
         self._withdraw()
-        self.cancelled = True
         self.args = self.kwargs = None
 
     def reset(self, secondsFromNow: float) -> None:
@@ -55,7 +53,7 @@ class _Call:
 
     def _withdraw(self) -> None:
         if self.entry is None:
-            raise AlreadyCancelled() if self.cancelled else AlreadyCalled()
+            raise AlreadyCancelled() if self.args is None else AlreadyCalled()
         self.entry = None
         self._clock._withdrawn(self)
 
@@ -75,7 +73,7 @@ class Clock:
     def __init__(self) -> None:
         self._now = 0.0
         self._heap: list[_Entry] = []
-        self._order = count()
+        self._order = 0
         self._stale = 0
         self._background = 0
         self._stopped = False
@@ -88,10 +86,16 @@ class Clock:
     def callLater(
         self, delay: float, callable: Callable[..., Any], *args: Any, **kwargs: Any
     ) -> _Call:
-        if not delay >= 0:
+        if not delay >= 0.0:
             raise ValueError(f"a delay is zero or more seconds, not {delay}")
-        call = _Call(self, callable, args, kwargs)
-        call.entry = entry = (self._now + delay, next(self._order), call)
+        call = _Call()
+        call._clock = self
+        call.function = callable
+        call.args = args
+        call.kwargs = kwargs
+        call.background = False
+        self._order += 1
+        call.entry = entry = (self._now + delay, self._order, call)
         heappush(self._heap, entry)
         return call
 
@@ -109,6 +113,8 @@ class Clock:
 
     def advance(self, seconds: float) -> None:
         """Let this much time pass, or less if the clock is stopped."""
+        if not 0 <= seconds < inf:
+            raise ValueError(f"time advances by zero or more seconds, not {seconds}")
         deadline = self._now + seconds
         self._fire(deadline, until_idle=False)
         if not self._stopped:
@@ -121,22 +127,29 @@ class Clock:
     def _fire(self, deadline: float, until_idle: bool) -> None:
         heap = self._heap
         self._stopped = False
-        while heap and heap[0][0] <= deadline and not self._stopped:
-            if until_idle and len(heap) == self._stale + self._background:
+        # Python 3.11 specialises a loop's code only if it jumps back without a condition.
+        while True:
+            if self._stopped or not heap:
                 return
-            entry = heappop(heap)
-            call = entry[2]
+            time, _, call = entry = heappop(heap)
             if call.entry is not entry:
                 self._stale -= 1
                 continue
-            if call.background:
+            if time > deadline or call.background:
+                if time > deadline or (until_idle and len(heap) < self._stale + self._background):
+                    heappush(heap, entry)
+                    return
                 self._background -= 1
             call.entry = None
-            self._now = entry[0]
-            call.function(*call.args, **call.kwargs)
+            self._now = time
+            if call.kwargs:
+                call.function(*call.args, **call.kwargs)
+            else:
+                call.function(*call.args)
 
     def _push(self, call: _Call, time: float) -> None:
-        call.entry = (max(time, self._now), next(self._order), call)
+        self._order += 1
+        call.entry = (max(time, self._now), self._order, call)
         heappush(self._heap, call.entry)
         self._background += call.background
 
