@@ -16,7 +16,8 @@ class BitQueue:
 
     def put(self, bits: Bits) -> None:
         if length := len(bits):
-            self._pieces.append(bits)
+            # A BitArray could be changed by its owner while it waits here.
+            self._pieces.append(bits if type(bits) is Bits else Bits(bits))
             self._length += length
 
     def take(self, length: int) -> Bits:

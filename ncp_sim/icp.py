@@ -70,10 +70,13 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     contact.resume()
     error = await _ending(ncp, contact, PATIENCE)
     number = Bits.from_joined(pieces)
+    if isinstance(error, Broken):
+        # Even with S in hand: the server has given this call up, and would never ask for the pair.
+        raise Unavailable(str(error))
     if len(number) < _SOCKET_BITS:
-        if isinstance(error, Broken):
-            raise Unavailable(str(error))
         raise error or Refused(f"{contact.foreign} closed without sending a socket number")
+    if len(number) > _SOCKET_BITS:
+        raise Unavailable(f"{contact.foreign} sent {len(number)} bits for a socket, unlike ICP")
     server = int.from_bytes(number.to_bytes())
     if server & 1:
         raise Unavailable(f"{contact.foreign} sent the odd socket {server:X}, unlike ICP")

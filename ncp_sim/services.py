@@ -73,5 +73,7 @@ SERVICES: dict[str, Callable[[Map], Protocol]] = {
 
 def service(name: str, map: Map) -> Factory:
     """A factory for one of `SERVICES`."""
+    if name not in SERVICES:
+        raise ValueError(f"no service is named {name!r}; try {', '.join(SERVICES)}")
     build = SERVICES[name]
     return Factory.forProtocol(lambda: build(map))

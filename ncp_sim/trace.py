@@ -23,8 +23,14 @@ class Trace:
         """Whether anyone observes. Busy code tests this before it builds an event."""
 
     def observe(self, observer: Observer) -> None:
-        self._observers.append(observer)
+        # A new list each time, so that an observer may come or go in the middle of an event.
+        self._observers = [*self._observers, observer]
         self.active = True
+
+    def forget(self, observer: Observer) -> None:
+        """Stop calling an observer, if it is being called."""
+        self._observers = [each for each in self._observers if each != observer]
+        self.active = bool(self._observers)
 
     def time(self, seconds: float) -> float:
         """A reading of the clock as the trace gives it: from its own start, to the microsecond."""

@@ -23,6 +23,7 @@ from ncp_sim.clock import Timer
 from ncp_sim.direct import Pair
 from ncp_sim.errors import Broken
 from ncp_sim.ncp import Cause
+from ncp_sim.wire import MAX_TEXT
 
 _log = Logger()
 
@@ -55,7 +56,7 @@ class NcpTransport:
         self._sending = pair.sender is not None
         self._error: BaseException | None = None
         self._odd_bits = BitQueue()
-        self._digesting = Timer(host.clock)
+        self._next_read = Timer(host.clock)
 
     def start(self) -> None:
         """Connect the protocol, and begin to read."""
@@ -76,7 +77,7 @@ class NcpTransport:
     def detach(self) -> Pair:
         """Take the connections away, paused. The protocol hears no more, not even of their end."""
         self.connected = False
-        self._digesting.stop()
+        self._next_read.stop()
         for end in self.pair.ends:
             end.on_interrupt = None
             end.on_end(lambda _: None)
@@ -105,6 +106,8 @@ class NcpTransport:
 
     def write_bits(self, bits: Bits) -> None:
         """Bits go as soon as they make a whole byte of the connection's size."""
+        if not isinstance(bits, Bits):
+            raise TypeError(f"write_bits takes bitstring.Bits, not {type(bits).__name__}")
         sender = self.pair.sender
         if sender is None:
             raise ValueError(f"socket {self.getHost()} is even, and can only receive")
@@ -113,7 +116,8 @@ class NcpTransport:
         if not sender.writable and not (self._write_closing or self.disconnecting):
             self._blame(Broken(f"{sender.foreign} closed before it had received everything"))
         sender.write(bits)
-        if sender.full and self._streaming and self.producer and not self._producer_paused:
+        pushing = self.producer is not None and self._streaming and not self._producer_paused
+        if pushing and sender.full:
             self._producer_paused = True
             self.producer.pauseProducing()
 
@@ -147,8 +151,8 @@ class NcpTransport:
             producer.stopProducing()
             return
         self.producer, self._streaming, self._producer_paused = producer, streaming, False
-        if not streaming:
-            self._pull()
+        if not streaming and self.pair.sender is not None:
+            self._pull(self.pair.sender.byte_size)
 
     def unregisterProducer(self) -> None:
         self.producer = None
@@ -161,8 +165,10 @@ class NcpTransport:
         self._read_or_not()
 
     def resumeProducing(self) -> None:
+        # As on TCP, data never arrives from inside this call, which the protocol may not expect.
+        if self._paused and self.connected and not self._next_read.running:
+            self._next_read.start(0, self._read_or_not)
         self._paused = False
-        self._read_or_not()
 
     def stopProducing(self) -> None:
         self.loseConnection()
@@ -174,7 +180,7 @@ class NcpTransport:
         if receiver is None or not self.connected:
             return
         # A closing process goes on allocating, or two that close at once would wait for each other.
-        if self.disconnecting or not (self._paused or self._digesting.running):
+        if self.disconnecting or not (self._paused or self._next_read.running):
             receiver.resume()
         else:
             receiver.pause()
@@ -183,7 +189,7 @@ class NcpTransport:
         if self.disconnecting:
             return
         if self._host.read_rate is not None:
-            self._digesting.start(len(bits) / 8 / self._host.read_rate, self._read_or_not)
+            self._next_read.start(len(bits) / 8 / self._host.read_rate, self._read_or_not)
             self._read_or_not()
         if bits_received := getattr(self.protocol, "bits_received", None):
             self._guarded(bits_received, bits)
@@ -203,19 +209,19 @@ class NcpTransport:
 
     def _drained(self) -> None:
         if self.producer is not None and not self._streaming:
-            self._pull()
+            self._pull(8 * MAX_TEXT)
         elif self.producer is not None and self._producer_paused:
             self._producer_paused = False
             self._guarded(self.producer.resumeProducing)
         self._close_when_sent()
 
-    def _pull(self) -> None:
-        """Ask a pull producer for more, until it has given enough to fill a byte."""
+    def _pull(self, enough: int) -> None:
+        """Ask a pull producer for more, until so many bits wait or it has none to give."""
         sender = self.pair.sender
         while sender is not None and self.producer is not None and sender.writable:
             before = sender.unsent
             self._guarded(self.producer.resumeProducing)
-            if not before < sender.unsent < sender.byte_size:
+            if not before < sender.unsent < enough:
                 return
 
     # Ending.
@@ -245,7 +251,8 @@ class NcpTransport:
         self._finish()
 
     def _receiving_ended(self, error: Exception | None) -> None:
-        if not self.disconnecting:
+        # Part of an octet is filled out only at a true end. After a break it would be false data.
+        if error is None and not self.disconnecting:
             self._pass_octets(len(self._odd_bits))
         self._receiving = False
         if error is not None:
@@ -282,7 +289,7 @@ class NcpTransport:
     def _finish(self) -> None:
         if self.connected and not self._sending and not self._receiving:
             self.connected = False
-            self._digesting.stop()
+            self._next_read.stop()
             self._stop_producer()
             reason = Failure(self._error or ConnectionDone())
             # Never from inside the protocol's own call to close, as on TCP.

@@ -143,7 +143,7 @@ class Connection(ABC):
     # For the rest of the NCP.
 
     def request(self) -> None:
-        self._keeper.command(self._request_command())
+        self._keeper.command(self.request_command())
         if self.state is State.QUEUED:
             self._keeper.unqueue(self)
             self._open()
@@ -162,7 +162,8 @@ class Connection(ABC):
             self._open()
 
     def notice_received(self, cause: Cause) -> None:
-        self._blame(Broken(cause.words(self.foreign.site)))
+        if self._was_open:
+            self._blame(Broken(cause.words(self.foreign.site)))
 
     def cls_received(self) -> None:
         self._cls_received = True
@@ -197,7 +198,7 @@ class Connection(ABC):
     # For the two kinds of end.
 
     @abstractmethod
-    def _request_command(self) -> Command: ...
+    def request_command(self) -> Command: ...
 
     def _discard_unsent(self) -> None:
         """No more will be sent."""

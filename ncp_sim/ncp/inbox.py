@@ -57,7 +57,8 @@ def _data(peer: Peer, link: int, message: Message | None, raw: bytes) -> None:
         return
     receiver = peer.receivers.get(link)
     if receiver is None or receiver.state is State.REQUESTED:
-        _complain(peer, ErrorCode.NOT_CONNECTED, raw)
+        # Encoded again, so that the fill after an empty message is not quoted as its text.
+        _complain(peer, ErrorCode.NOT_CONNECTED, raw if message is None else message.encode())
     elif receiver.state is not State.OPEN:
         return  # it crossed our CLS
     elif message is not None and receiver.can_take(message):

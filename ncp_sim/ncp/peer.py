@@ -2,7 +2,7 @@
 
 from ncp_sim.clock import Timer
 from ncp_sim.errors import HostDead, TimedOut, Unavailable
-from ncp_sim.ncp.connection import PATIENCE, Connection
+from ncp_sim.ncp.connection import PATIENCE, Connection, State
 from ncp_sim.ncp.context import Context
 from ncp_sim.ncp.echo import Echoes
 from ncp_sim.ncp.outbox import Outbox
@@ -84,6 +84,9 @@ class Peer:
             sent.sender.message_answered(delivered)
         elif not delivered:
             self.reset(Unavailable(f"a control message to site {self.site:02X} was lost"))
+            if RRP() in sent.commands:
+                # Our RST does not answer the host's, and it heeds nothing until it is answered.
+                self.command(RRP())
         self._watch()
 
     # Reinitialization.
@@ -100,10 +103,8 @@ class Peer:
 
     def lose_touch(self, error: Exception, discarded: tuple[Command, ...] = ()) -> None:
         """Forget all connections with a host that cannot be told until it is next heard of."""
-        unsaid = (*discarded, *self.outbox.commands, *self.outbox.resets)
-        if self.heard_at is not None and (
-            self.connections or any(isinstance(command, CLS | RST | RRP) for command in unsaid)
-        ):
+        unsaid = {*discarded, *self.outbox.commands, *self.outbox.resets}
+        if self.heard_at is not None and self._may_remember(unsaid):
             self._owed_reset = True
         self._owed_reset |= self.outbox.held
         self.outbox.held = False
@@ -133,6 +134,13 @@ class Peer:
             self._rrp_timer.stop()
             self.outbox.held = False
             self.outbox.send_soon()
+
+    def _may_remember(self, unsaid: set[Command]) -> bool:
+        """Whether the host may hold entries. A needless RST would break its next call to us."""
+        return any(isinstance(command, CLS | RST | RRP) for command in unsaid) or any(
+            each.state is not State.REQUESTED or each.request_command() not in unsaid
+            for each in self.connections.values()
+        )
 
     def _send_reset(self) -> None:
         self._owed_reset = False

@@ -78,10 +78,11 @@ class Ncp:
             return fail(Unavailable(self._outage))
         return self._peer(site).echoes.ping()
 
-    def reset(self, site: int) -> None:
-        """Break every connection with a site, by RST."""
+    def reset(self, site: int, cause: str | None = None) -> None:
+        """Break every connection with a site, by RST. Our own processes are told the cause."""
         if self._outage is None:
-            self._peer(site).reset(Unavailable(f"the connections with site {site:02X} were reset"))
+            cause = cause or f"the connections with site {site:02X} were reset"
+            self._peer(site).reset(Unavailable(cause))
 
     @property
     def connections(self) -> list[Connection]:

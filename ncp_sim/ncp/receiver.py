@@ -22,7 +22,7 @@ class Receiver(Connection):
         self.on_data: Callable[[Bits], None] | None = None
         self._unread: deque[Bits] = deque()
         self._reading = False
-        self._delivering = False
+        self._delivering = self._flushing = False
         self._gvbs = 0
 
     def resume(self) -> None:
@@ -36,10 +36,9 @@ class Receiver(Connection):
 
     def flush(self) -> None:
         """Hand over whatever has come, even while paused."""
-        while self._unread:
-            bits = self._unread.popleft()
-            if self.on_data is not None:
-                self.on_data(bits)
+        if self._unread:
+            self._flushing = True
+            self._deliver()
 
     def give_back(self, messages: int = 128, bits: int = 128) -> None:
         """Ask the sender to return so many 128ths of its allocation."""
@@ -94,16 +93,17 @@ class Receiver(Connection):
         super().report()
 
     def _deliver(self) -> None:
+        # Never from inside `on_data`: the loop that called it will go on.
         if self._delivering:
             return
         self._delivering = True
         try:
-            while self._reading and self._unread:
+            while self._unread and (self._reading or self._flushing):
                 bits = self._unread.popleft()
                 if self.on_data is not None:
                     self.on_data(bits)
         finally:
-            self._delivering = False
+            self._delivering = self._flushing = False
         self._allocate()
         self._report_end()
 
@@ -122,7 +122,7 @@ class Receiver(Connection):
         super()._open()
         self._allocate()
 
-    def _request_command(self) -> Command:
+    def request_command(self) -> Command:
         return RTS(self.local.socket, self.foreign.socket, self.link)
 
     def _is_over(self) -> bool:

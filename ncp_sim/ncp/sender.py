@@ -131,7 +131,7 @@ class Sender(Connection):
         if self._finishing and not self._unsent and not self._in_transit:
             self.abort(self._cause)
 
-    def _request_command(self) -> Command:
+    def request_command(self) -> Command:
         return STR(self.local.socket, self.foreign.socket, self.byte_size)
 
     def _discard_unsent(self) -> None:

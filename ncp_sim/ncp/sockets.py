@@ -49,17 +49,20 @@ class Sockets:
     def listen(
         self, socket: int, answer: Callable[[Connection], None], needs: tuple[int, ...]
     ) -> None:
-        if socket in self.listeners:
-            raise Unavailable(f"something already listens on socket {socket:X}")
-        self.listeners[socket] = _Listener(answer, (socket, *needs))
-        for request in self._queues.get(socket, ()):
-            request.queue(PATIENCE)
+        needs = (socket, *needs)
+        for needed in needs:
+            if self._is_heard(needed):
+                raise Unavailable(f"something already listens on socket {needed:X}")
+        self.listeners[socket] = _Listener(answer, needs)
+        for needed in needs:
+            for request in self._queues.get(needed, ()):
+                request.queue(PATIENCE)
         self._offer_soon(socket)
 
     def request_received(self, request: Connection) -> None:
         """Queue a request that matches none of ours, and show it to any listener."""
         socket = request.local.socket
-        stray_call = socket & 1 and socket < _WELL_KNOWN and socket not in self.listeners
+        stray_call = socket & 1 and socket < _WELL_KNOWN and not self._is_heard(socket)
         request.queue(_BRIEF_HOLD if stray_call else PATIENCE)
         self._queues.setdefault(socket, []).append(request)
         self._queued += 1
@@ -80,6 +83,11 @@ class Sockets:
             del self.taken[socket]
             self._offer_soon(socket & ~1)
             self._offer_soon(socket | 1)
+
+    def _is_heard(self, socket: int) -> bool:
+        """Whether a listener has this socket, alone or as the other half of its pair."""
+        partner = self.listeners.get(socket ^ 1)
+        return socket in self.listeners or (partner is not None and socket in partner.needs)
 
     def _offer_soon(self, socket: int) -> None:
         # Not at once: whoever freed the socket, or began to listen, has not finished yet.
