@@ -1,0 +1,62 @@
+import pytest
+
+from ncp_sim import ARPANET_1971, Imp, Line, Map, Network
+
+
+def test_the_1971_map_survives_the_loss_of_any_one_line(net):
+    assert (len(net.map.imps), len(net.map.lines)) == (18, 22)
+    for line in net.map.lines:
+        net.faults.cut(line.one, line.other)
+        assert len(net.route(line.one, line.other)) > 2
+        net.faults.restore(line.one, line.other)
+
+
+@pytest.mark.parametrize("host", ["MIT-10DM", " mit-10dm ", "46", "0x46", 70])
+def test_a_host_is_named_in_any_case_or_by_its_site(host):
+    assert ARPANET_1971.site(host) == 64 * 1 + 6
+
+
+@pytest.mark.parametrize(
+    ("host", "advice"),
+    [("UCLA", "UCLA-7 or UCLA-91"), ("UTHA-10", "UTAH-10"), ("134", "is 86"), (256, "00 to FF")],
+)
+def test_a_wrong_host_gets_advice(host, advice):
+    with pytest.raises(ValueError, match=advice):
+        ARPANET_1971.site(host)
+
+
+def test_a_missing_line_is_answered_with_those_that_exist():
+    with pytest.raises(ValueError, match="UCSB has lines to UCLA, SRI"):
+        ARPANET_1971.line("UCSB", "MIT")
+
+
+TWO = [Imp(1, "WEST"), Imp(2, "EAST")]
+
+
+@pytest.mark.parametrize(
+    ("imps", "lines", "hosts", "cause"),
+    [
+        ([Imp(64, "FAR")], [], {}, "1 to 63"),
+        ([Imp(0, "NONE")], [], {}, "1 to 63"),
+        ([*TWO, Imp(3, "west")], [], {}, "name or number of another"),
+        ([Imp(1, "POLE", 91)], [], {}, "latitude"),
+        (TWO, [Line(1, 1)], {}, "two different"),
+        (TWO, [Line(1, 2), Line("EAST", "WEST")], {}, "twice"),
+        (TWO, [Line(1, 2, 0)], {}, "above zero"),
+        (TWO, [], {"LOST": 3}, "needs IMP 3"),
+        (TWO, [], {"AB": 1}, "hexadecimal"),
+        (TWO, [], {"ONE": 1, "TWO": 1}, "another host"),
+    ],
+)
+def test_a_mistake_in_a_map_is_named(imps, lines, hosts, cause):
+    with pytest.raises(ValueError, match=cause):
+        Map(imps, lines, hosts)
+
+
+def test_a_map_holds_63_imps_of_four_hosts():
+    imps = [Imp(number, f"I{number}") for number in range(1, 64)]
+    hosts = {f"H{site}": site for site in range(256) if site % 64}
+    net = Network(map=Map(imps, [Line(n, n + 1) for n in range(1, 63)], hosts))
+    assert len(net.hosts) == 252
+    assert len(net.route("H1", "H255")) == 63
+    assert net.run(until=net.host("H1").ping("H255")) > 2 * 62 * 216 / 50_000
