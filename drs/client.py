@@ -126,7 +126,7 @@ class Client:
         """Store a form under this user ID, and give the warnings about it."""
         # Were DEFFORM refused, or the form ended early, the rest would be taken for commands.
         name = read_name(squeeze(name))
-        lines = re.split("\r\n|\n|\r", source.removeprefix("\ufeff"))
+        lines = re.split("\r\n|\n|\r", source.removeprefix("\ufeff").removesuffix("\x1a"))
         for number, line in enumerate(lines, 1):
             if ends_form(line):
                 raise Nak(f"line {number}, column 1: this line would be read as ENDFORM")

@@ -18,6 +18,8 @@ from ncp_sim.direct import Pair
 from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
 
 MAX_LINE = 4096
+# ASCII's SUB, which a user TELNET sends for a character that does not fit in seven bits.
+_SUBSTITUTE = b"\x1a"
 
 _log = Logger()
 
@@ -75,7 +77,7 @@ class Control(Nvt):
         if not lines or not self.is_open:
             return
         # Lines quote what users typed, which must not be able to drive a terminal.
-        safe = ["\t".join(map(printable, line.split("\t"))) for line in lines]
+        safe = [line if line.isprintable() else _escaped(line) for line in lines]
         text = "\r\n".join([*safe, ""]).encode("ascii", "backslashreplace")
         if self._host.trace.active:
             for line in text.splitlines():
@@ -195,12 +197,17 @@ class Control(Nvt):
 
     async def _carry_out(self, line: bytes | TooLong) -> None:
         if isinstance(line, TooLong):
-            cause = f"a line is at most {MAX_LINE:,} bytes"
             self._emit_line("receive", b"(too long)")
-            self.dialogue.line_lost(cause)
-            raise Nak(cause)
+            raise self._lose_line(f"a line is at most {MAX_LINE:,} bytes")
         self._emit_line("receive", line)
+        if _SUBSTITUTE in line:
+            column = line.index(_SUBSTITUTE) + 1
+            raise self._lose_line(f"character {column} of the line is not ASCII")
         await self.dialogue.obey(line.decode("ascii"))
+
+    def _lose_line(self, cause: str) -> Nak:
+        self.dialogue.line_lost(cause)
+        return Nak(cause)
 
     def _unlist(self) -> None:
         if self._directory.get(self.user) is self:
@@ -217,3 +224,7 @@ class Control(Nvt):
             direction=direction,
             text=text.decode("ascii"),
         )
+
+
+def _escaped(line: str) -> str:
+    return "\t".join(map(printable, line.split("\t")))
