@@ -80,8 +80,8 @@ class Network:
     ) -> Port:
         """Put your own code at a site, in place of any simulated host, to trade raw messages.
 
-        The simulated hosts send it at most `text_limit` octets of text at a time, and its IMP
-        takes messages of at most `longest` bits.
+        The simulated hosts send it at most `text_limit` octets of text at a time and, if that is
+        lowered, one control command a message. Its IMP takes messages of at most `longest` bits.
         """
         if not _SMALLEST_TEXT_LIMIT <= text_limit <= MAX_TEXT:
             raise ValueError(

@@ -10,6 +10,7 @@ from ncp_sim.ncp.sender import Sender
 from ncp_sim.wire import (
     CONTROL_LINK,
     MAX_CONTROL_TEXT,
+    MAX_TEXT,
     RRP,
     RST,
     Command,
@@ -87,10 +88,13 @@ class Outbox:
                 sender.message_sent()
 
     def _send_commands(self) -> None:
-        commands: list[Command] = [*self.resets]
-        self.resets.clear()
+        # A host that needs short messages gets one command in each: linux-ncp builds its reply to
+        # a command in the buffer that holds the rest of the message.
+        most = 1 if self._context.text_limit(self._site) < MAX_TEXT else MAX_CONTROL_TEXT
+        commands: list[Command] = [*self.resets[:most]]
+        del self.resets[:most]
         text = b"".join(command.encode() for command in commands)
-        while self.commands and not self.held:
+        while self.commands and not self.held and len(commands) < most:
             more = self.commands[0].encode()
             if len(text) + len(more) > MAX_CONTROL_TEXT:
                 break

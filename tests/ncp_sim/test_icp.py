@@ -90,6 +90,14 @@ def test_a_user_socket_with_no_room_above_it_is_refused(net, raw):
     assert raw.say("01 FFFFFFFE 00000001 02") == octets("03 00000001 FFFFFFFE")
 
 
+def test_a_server_with_no_link_left_for_the_pair_refuses(net, ncp, raw):
+    serve(net, net.host(UCLA).server_endpoint(1))
+    for number in range(70):
+        ncp.receive_from(0x1000 + 2 * number, UCSB, 0x301)
+    raw.commands(wait=2)
+    assert raw.say("01 00000A00 00000001 02") == octets("03 00000001 00000A00")
+
+
 def test_a_caller_that_never_allocates_gives_way_to_the_next(net, raw):
     served = serve(net, net.host(UCLA).server_endpoint(1))
     raw.say("01 00000A00 00000001 2A")

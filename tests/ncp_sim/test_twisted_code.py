@@ -53,7 +53,7 @@ def test_amp(net):
     assert_nothing_left(net)
 
 
-# readBody warns on TCP too, when the whole body has come before it is called.
+# The warning is about the Agent's own wrapper of the transport, and comes on TCP too.
 @pytest.mark.filterwarnings("ignore:Using readBody")
 def test_a_web_server_and_an_agent_that_keeps_its_connection(net):
     class Mirror(Resource):

@@ -5,7 +5,7 @@ from bitstring import Bits
 
 from ncp_sim import Broken, Refused, TimedOut, Unavailable
 from ncp_sim.ncp import Cause, State
-from tests.ncp_sim.support import UCLA, UCSB, assert_nothing_left, octets, outcomes
+from tests.ncp_sim.support import UCLA, UCSB, RawHost, assert_nothing_left, octets, outcomes
 
 OUR_STR, THEIR_RTS = "02 00000201 00000300 08", "01 00000300 00000201 09"
 OUR_CLS, THEIR_CLS = "03 00000201 00000300", "03 00000300 00000201"
@@ -133,6 +133,12 @@ def test_links_run_from_2_to_71_and_control_messages_stop_at_120_bytes(ncp, raw)
     texts = [message[9:] for message in raw.take(0, wait=2)]
     assert [len(text) for text in texts] == [120] * 5 + [100]
     assert list(b"".join(texts)[9::10]) == list(range(2, 72))
+
+
+def test_a_site_with_a_lowered_text_limit_gets_one_command_a_message(net, ncp):
+    raw = RawHost(net, text_limit=190)
+    raw.send(0, octets("0C  09 01  09 02"))
+    assert [message[9:] for message in raw.take(0)] == [b"\x0d", b"\x0a\x01", b"\x0a\x02"]
 
 
 def test_a_host_can_connect_to_itself(net, ncp):
