@@ -82,8 +82,8 @@ class Job:
         """Close both parties' connections. A job that has ended is left alone."""
         if all(self.terminations):
             return
-        # A socket whose direction has ended may belong to a later job by now.
-        address = self._sockets[self.terminations.index(None)]
+        # Name where a running form writes: a socket that has closed may be a later job's by now.
+        address = self._sockets[1 - self.terminations.index(None)]
         try:
             await self._client.abort(address.site, address.socket)
         except Nak:

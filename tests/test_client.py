@@ -117,6 +117,19 @@ def test_jobs_that_called_one_server_get_their_own_codes(lab):
     assert jobs[1].terminations[1].reason == "BYTE: stopped by ABORT"
 
 
+def test_abort_spares_a_later_job_that_has_the_same_source(lab):
+    source, sink = lab.listen_simplex("MIT-645", 0x201), lab.dummy()
+    older = lab.simplex(source, sink, "COPY")
+    sink.transport.pauseProducing()
+    source.send(bytes(15_000))
+    source.close()
+    lab.run()
+    newer = lab.simplex(lab.listen_simplex("MIT-645", 0x201), lab.dummy(), "COPY")
+    lab.run(older.abort())
+    lab.run()
+    assert (lab.codes(older), newer.terminations) == ([-2], [None])
+
+
 def test_a_dummy_is_connected_only_by_an_ack_and_outlasts_a_nak(lab):
     user = lab.dummy()
     user.send(b"QUIT\r\n")

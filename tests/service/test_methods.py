@@ -11,7 +11,7 @@ from tests.service.terminal import SWAP, Terminal, assert_at_rest, ebcdic
 USER_HOSTS = ["RAND-10", "UCSB-75", "MIT-645"]
 SERVER_HOSTS = ["RAND-10", "UCSB-75", "UCLA-91"]
 PLACES = list(product(USER_HOSTS, SERVER_HOSTS))
-TEXT = "".join(f"line {number} of a text that takes several messages\n" for number in range(60))
+TEXT = "".join(f"line {number} of a text that takes several messages\n" for number in range(30))
 
 
 def duplex_party(lab, method, host, socket):

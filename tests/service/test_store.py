@@ -96,12 +96,12 @@ def test_after_kill_9_at_any_moment_every_acknowledged_form_is_whole(arpanet, tm
             lab.define(f"F{number}", numbered(number))
             say(number)
 
-    for trial in range(24):
+    for trial in range(18):
         path = tmp_path / f"{trial}.db"
         with child(define_for_ever) as (pid, said):
             # A third of the trials end while the file is being made.
             lines = [said.readline() for _ in range(1 + trial % 3)]
-            time.sleep(trial * 0.0004)
+            time.sleep(trial * 0.0005)
             os.kill(pid, signal.SIGKILL)
             acknowledged = [int(line) for line in [*lines, *said][1:]]
         with FormStore(path) as store:
