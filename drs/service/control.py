@@ -7,6 +7,7 @@ from typing import Protocol
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IHalfCloseableProtocol, IPushProducer
 from twisted.internet.protocol import connectionDone
+from twisted.internet.task import deferLater
 from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
@@ -20,6 +21,8 @@ from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
 MAX_LINE = 4096
 # ASCII's SUB, which a user TELNET sends for a character that does not fit in seven bits.
 _SUBSTITUTE = b"\x1a"
+# One message can hold a thousand lines, and other users must not wait for them all.
+_LINES_A_TURN = 16
 
 _log = Logger()
 
@@ -184,6 +187,7 @@ class Control(Nvt):
         self._unlist()
 
     async def _work(self) -> None:
+        done = 0
         while self._lines and not self._backed_up:
             try:
                 await self._carry_out(self._lines.popleft())
@@ -192,6 +196,9 @@ class Control(Nvt):
             except Exception:
                 _log.failure("a command failed")
                 self.say("NAK the service failed; its operator has the details")
+            done += 1
+            if self._lines and done % _LINES_A_TURN == 0:
+                await deferLater(self._host.clock, 0)
         self._working = False
         self.proceed()
 

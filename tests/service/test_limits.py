@@ -101,6 +101,21 @@ def test_a_user_who_reads_no_replies_is_stalled_and_loses_none(lab, terminal):
     assert terminal.lines().count("ACK") == 150
 
 
+def test_a_flood_of_lines_leaves_turns_for_others(lab, terminal):
+    seen, before_my_turn = [], []
+
+    def observe(event):
+        if event["event"] == "line" and event["direction"] == "receive":
+            seen.append(event)
+            if len(seen) == 1:
+                lab.net.clock.callLater(0, lambda: before_my_turn.append(len(seen)))
+
+    lab.net.observe(observe)
+    terminal.send(b"\n" * 300)
+    assert terminal.lines() == ["ACK"] * 300
+    assert before_my_turn[0] < 30
+
+
 def test_busy_forms_take_turns_and_hold_up_nobody(lab, monkeypatch):
     lab.define("SLOW", SLOW)
     lab.net.host("UCLA-91").server_endpoint(0x51).listen(Factory.forProtocol(Process))
