@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -50,6 +51,7 @@ class Document:
             text = read_text(path, MAX_SIZE, comments=STRING_OR_COMMENT)
         except TextError as error:
             raise ScenarioError(printable(str(error))) from None
+        text = unicodedata.normalize("NFC", text)  # a Mac may save é as e and an accent
         self.text = _ODD_BLANK.sub(lambda match: " " if match["blank"] else match[0], text)
         self.root = Table(self, (), self._parse())
 
