@@ -12,7 +12,7 @@ import construct
 
 from drs.forms import catalog
 
-TO_ASCII = bytes(range(256)).decode("cp037").encode("ascii", "replace")
+TO_ASCII = bytes(range(256)).decode("cp037").replace("\x85", "\n").encode("ascii", "replace")
 # Characters on which code page 037 and the table built into dd agree.
 LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789     .,"
 
@@ -152,6 +152,7 @@ def jobs():
                 "construct": by_construct({"x": 150, "y": 250}, lambda r: r.y + r.x),
             },
             fixed,
+            megabytes=16,
         ),
         Job(
             "Fields with translation",
@@ -183,6 +184,14 @@ def jobs():
                 **by_command("dd", "conv=ascii", "bs=64k"),
             },
             {"translate": 0.25, "iconv": 0.5},
+            megabytes=16,
+        ),
+        Job(
+            "EBCDIC to ASCII, half substituted",
+            catalog.source("e2a"),
+            bytes(chance.choices(range(255), k=20_000)),
+            {"translate": lambda data: data.translate(TO_ASCII)},
+            {"translate": 0.25},
             megabytes=16,
         ),
         Job(

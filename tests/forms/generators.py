@@ -37,6 +37,17 @@ class FormWriter:
             rules.append(self.pick("(,B,,8);", "K(,B,,8):K;", "(,B,,1);", "(,X,,2):(:U(1));", "9;"))
         return "\n".join(rules)
 
+    def converting_form(self):
+        """Input terms that nearly always match, so that the terms after them get their turn."""
+        self.labels, self.bound = [1], list(NAMES)
+        bits = self.pick("B", "SB") if self.dialect == 194 else "B"
+        size = self.pick(8, 8, 2, 4)
+        run = self.pick("(,E,,N/64)", "(,E,,2)", "(,A,,1)", "(,E,,5)", "(,X,,4)")
+        start = f"K(,{bits},,{size}), (,B,,{8 - size}), N(,B,,8), P(,E,,1), Q{run}"
+        inputs = [self.term(True) for _ in range(self.pick(0, 0, 1))]
+        outputs = [self.term(False) for _ in range(self.pick(1, 2, 3))]
+        return f"1 {','.join([start, *inputs])}:{','.join(outputs)},K,N,P,Q; (,B,,8);"
+
     def record_form(self):
         """A loop over records of one size, perhaps with a rule for an exceptional byte."""
         inputs = []
@@ -150,10 +161,9 @@ class FormWriter:
         return f"{function}({self.name()})" if function else self.name()
 
 
-def random_form(chance, dialect, records=False):
+def random_form(chance, dialect, style=FormWriter.form):
     while True:
-        writer = FormWriter(chance, dialect)
-        source = writer.record_form() if records else writer.form()
+        source = style(FormWriter(chance, dialect))
         try:
             return Form(source, dialect=dialect, codepage=chance.choice(["037", "037", "1047"]))
         except FormSyntaxError:  # It used a name that no term happened to define.

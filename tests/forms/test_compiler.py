@@ -10,7 +10,7 @@ from bitstring import Bits
 from drs.forms import DIALECTS, Form, catalog
 from drs.forms.interpreter import Interpreter
 from tests.forms.agreement import assert_agreement, shrink_limits
-from tests.forms.generators import random_form, random_input
+from tests.forms.generators import FormWriter, random_form, random_input
 
 # For a longer search: FORM_FUZZ=100 pytest tests/forms/test_compiler.py
 SEEDS = range(int(os.environ.get("FORM_FUZZ", "1")))
@@ -50,22 +50,19 @@ def interpreted(monkeypatch):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("dialect", DIALECTS)
-def test_the_machines_agree_on_random_forms(dialect, seed, monkeypatch):
+@pytest.mark.parametrize(
+    ("style", "forms", "size"),
+    [
+        (FormWriter.form, 50, 16),
+        (FormWriter.converting_form, 30, 12),
+        (FormWriter.record_form, 10, 150),
+    ],
+)
+def test_the_machines_agree_on_random_forms(style, forms, size, dialect, seed, monkeypatch):
     shrink_limits(monkeypatch)
     chance = random.Random(1000 * seed + dialect)
-    for _ in range(60):
-        form = random_form(chance, dialect)
-        assert_agreement(form, random_input(chance, chance.choice([3, 12, 30])), chance)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("dialect", DIALECTS)
-def test_the_machines_agree_on_random_loops_over_records(dialect, seed, monkeypatch):
-    shrink_limits(monkeypatch)
-    chance = random.Random(1000 * seed + dialect)
-    for _ in range(12):
-        form = random_form(chance, dialect, records=True)
-        assert_agreement(form, random_input(chance, 150), chance)
+    for _ in range(forms):
+        assert_agreement(random_form(chance, dialect, style), random_input(chance, size), chance)
 
 
 @pytest.mark.parametrize("name", catalog.names())
@@ -139,3 +136,15 @@ def test_no_text_of_a_form_reaches_the_generated_source():
     function = form._compiled.function
     assert not function.unsupported
     assert not re.search(r"(?i)eval|exec|import|system|__|globals|[{'#]", function.source)
+
+
+@pytest.mark.parametrize("spacing", [3, 40, 5000])
+def test_exceptional_records_in_a_long_stream_do_not_stall_a_bulk_loop(spacing):
+    form = Form('1 (,X,X"0A",) : (,X,X"0D0A",:U(1)); K(,A,,1) : K, (:U(1));')
+    data = b"\n".rjust(spacing) * (400_000 // spacing)
+    machine, output = form.machine(), b""
+    machine.put(data)
+    for _ in range(30):
+        output += machine.work().to_bytes()
+    assert len(output) > 10_000
+    assert data.replace(b"\n", b"\r\n").startswith(output)

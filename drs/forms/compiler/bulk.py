@@ -5,6 +5,8 @@ from functools import lru_cache
 from struct import Struct
 from typing import NamedTuple
 
+from bitstring import Bits
+
 from drs.forms.compiler.code import Unsupported
 from drs.forms.compiler.lanes import IDENTITY, Lane, Loop, shifted
 from drs.forms.streams import Stream
@@ -37,11 +39,13 @@ Segment = bytes | Strip | list[Strip]
 """Part of an output record: constant bytes, a strip, or one byte that is the OR of several."""
 
 
-class Outcome(NamedTuple):
+class Batch(NamedTuple):
     records: int
     output: Data
     substitutions: int
     ticks: int
+    interrupted: bool
+    """It was cut short by a record that leaves the loop."""
 
 
 class Plan:
@@ -73,27 +77,29 @@ class Plan:
         nanoseconds += sum(self._gathering_cost(strip) for strip in (*self._tests, *self._losses))
         self._ticks_per_record = max(nanoseconds / 1000, len(self._template) / BYTES_PER_TICK)
 
-    def run(self, stream: Stream, start: int, ticks: int) -> Outcome | None:
+    def run(self, stream: Stream, start: int, ticks: int, most: int) -> Batch | None:
         """Do all but the last of the records that are at hand and stay in the loop.
 
         That one is left to the other tiers, so that they set the names and the counters just as if
         they had done every record.
         """
         size = self.record_size
-        count = min((stream.size - start) // (8 * size), int(ticks / self._ticks_per_record))
+        at_hand = (stream.size - start) // (8 * size)
+        count = min(at_hand, most, int(ticks / self._ticks_per_record))
         if count < MIN_RECORDS:
             return None
         spent = self._setup_ticks + int(count * self._ticks_per_record)
         records = _Records(stream, start, size, count)
         count = min((records.passing(test) for test in self._tests), default=count) - 1
+        interrupted = count + 1 < records.count
         if count < MIN_RECORDS - 1:
-            return Outcome(0, b"", 0, spent)
+            return Batch(0, b"", 0, spent, interrupted)
         records.keep(count)
         lost = sum(records.lost(strip) for strip in self._losses)
         output = self._assemble(records)
         if self._dropped is not None:
             output = output.translate(None, bytes([self._dropped]))
-        return Outcome(count, output, lost, spent)
+        return Batch(count, output, lost, spent, interrupted)
 
     def _gathering_cost(self, strip: Strip) -> int:
         if strip.width == self.record_size:
@@ -187,13 +193,18 @@ class _Records:
 
     def lost(self, strip: Strip) -> int:
         """How many of a strip's characters have no ASCII twin."""
-        shift = strip.offset % 8
+        shift, finished = strip.offset % 8, strip.table.translate(_UNMARK)
         marked = self.view(shift, strip.table)
-        if not marked.isascii():
-            return self._gather(marked, strip).count(0x80)
-        # With nothing marked this is the finished translation, which need not be made again.
-        self._views[shift, strip.table.translate(_UNMARK)] = marked
-        return 0
+        if marked.isascii():
+            # With nothing marked this is the finished translation, which need not be made again.
+            self._views[shift, finished] = marked
+            return 0
+        # Counting bits is several times quicker than counting bytes, and "?" has five more than 80.
+        before, after = (
+            Bits.from_bytes(self._gather(view, strip)).count(1)
+            for view in (marked, self.view(shift, finished))
+        )
+        return (after - before) // 5
 
     def _gather(self, view: Data, strip: Strip) -> Data:
         if strip.width == self.size:

@@ -1,5 +1,6 @@
 """Lends a machine's state to compiled code, and takes it back."""
 
+import sys
 from contextlib import suppress
 from enum import Enum, auto
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import Any
 
 from bitstring import Bits
 
-from drs.forms.compiler.bulk import Plan
+from drs.forms.compiler.bulk import Batch, Plan
 from drs.forms.compiler.code import Point, Shape, Unsupported
 from drs.forms.compiler.lanes import MAX_LOOP_TERMS, find_loop
 from drs.forms.compiler.rules import Function, compile_form
@@ -19,13 +20,20 @@ from drs.forms.values import Value
 
 _MAX_TERMS = 400
 _MAX_TOKENS = 6000
+
 _WINDOW = 32 * 1024
-_MIN_BULK_BITS = 8 * 128
+"""The most bytes of input that one call of the compiled function sees."""
 _CALL_TICKS = 20
 _NAME_TICKS = 12
-_TICKS_BETWEEN_BATCHES = 60
 _WORTHWHILE_TICKS = 200
+"""A call that stops sooner, with no input consumed, was not worth making."""
 _MAX_REST = 32
+"""The most rules to interpret before calling again."""
+
+_MIN_BULK_BITS = 8 * 128
+_SHORT_BATCH = 64
+"""So few records barely repay the setting up of a batch."""
+_TICKS_PAST_EXCEPTION = 60
 
 
 def is_compilable(program: Program) -> bool:
@@ -70,12 +78,13 @@ class Next(Enum):
 class Runner:
     """Runs compiled code for one machine."""
 
-    __slots__ = ("_compiled", "_planned", "_rest", "_setbacks", "_state")
+    __slots__ = ("_batch_limit", "_compiled", "_planned", "_rest", "_setbacks", "_state")
 
     def __init__(self, compiled: Compiled, state: Interpreter) -> None:
         self._compiled = compiled
         self._state = state
         self._planned: set[int] = set()
+        self._batch_limit = sys.maxsize
         self._setbacks = 0
         self._rest = 0
 
@@ -95,11 +104,9 @@ class Runner:
         )
         spent = 0
         if safe > MAX_LOOP_TERMS and state.input.size - state.pointer >= _MIN_BULK_BITS:
-            spent, done = self._run_in_bulk(ticks)
-            if spent >= ticks:
+            spent, ticks = self._run_in_bulk(ticks)
+            if not ticks:
                 return spent, Next.RESUME
-            # After a batch, get past whatever stopped it. After none, do not try again soon.
-            ticks = _TICKS_BETWEEN_BATCHES if done else ticks
         function = self._compiled.function
         ticks = min(ticks, safe - function.overshoot - 1)
         block = self._find_block(function) if ticks > 0 else None
@@ -114,23 +121,36 @@ class Runner:
         self._rest = min(self._setbacks // 4, _MAX_REST)
         return spent + used, following
 
-    def _run_in_bulk(self, ticks: int) -> tuple[int, bool]:
+    def _run_in_bulk(self, ticks: int) -> tuple[int, int]:
+        """Try one batch. Gives the ticks spent, and those to allow record by record after it."""
         state = self._state
-        # Making a plan takes the whole slice. That is charged even if another machine has made it,
-        # so that runs repeat exactly.
-        spent = 0 if state.rule in self._planned else SLICE
-        self._planned.add(state.rule)
         plan = self._compiled.plan(state.rule)
-        outcome = plan.run(state.input, state.pointer, ticks) if plan else None
-        if plan is None or outcome is None:
-            return spent, False
-        if outcome.records:
-            state.output.append(outcome.output)
-            state.substitutions += outcome.substitutions
-            state.pointer += 8 * plan.record_size * outcome.records
+        batch = plan.run(state.input, state.pointer, ticks, self._batch_limit) if plan else None
+        if plan and batch:
+            self._accept(batch, plan.record_size)
+        if state.rule not in self._planned:
+            # Making a plan takes the whole slice. That is charged even if another machine has made
+            # it, so that runs repeat exactly.
+            self._planned.add(state.rule)
+            return SLICE, 0
+        if batch is None:
+            return 0, ticks
+        if not batch.interrupted:
+            return batch.ticks, 0
+        # Get past the exception. Where exceptions come thick and fast, stay out of bulk for longer.
+        return batch.ticks, _TICKS_PAST_EXCEPTION if batch.records >= _SHORT_BATCH else ticks
+
+    def _accept(self, batch: Batch, record_size: int) -> None:
+        state = self._state
+        # Records after an exception were tested in vain, so do not look much further next time.
+        longer = 4 * max(batch.records, _SHORT_BATCH)
+        self._batch_limit = longer if batch.interrupted else max(longer, self._batch_limit)
+        if batch.records:
+            state.output.append(batch.output)
+            state.substitutions += batch.substitutions
+            state.pointer += 8 * record_size * batch.records
             state.origin = state.cursor = state.pointer
             state.idle_rules, state.idle_from = 0, state.output.size
-        return spent + outcome.ticks, outcome.records > 0
 
     def _find_block(self, function: Function) -> int | None:
         state = self._state
