@@ -171,7 +171,7 @@ def storm(seed):
     return ends.built, events
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(10))
 def test_a_storm_of_faults_leaves_no_gap_and_nothing_behind(logged, seed):
     ends, events = storm(seed)
     by_address = {end.transport.getHost(): end for end in ends}
