@@ -1,5 +1,6 @@
 """`drs console`: your terminal as a user TELNET on a live network."""
 
+import sys
 from typing import Any
 
 import click
@@ -23,6 +24,8 @@ def console(host: str | None, **options: Any) -> None:
     """
     from twisted.internet import reactor
 
+    if sys.stdin is None or sys.stdout is None:
+        raise Unusable("a console needs standard input and output, and one is closed")
     server = open_server(reactor, **options)
     try:
         seat = server.hosts.console_host(host)

@@ -84,6 +84,8 @@ class ControlCaller(Caller):
     def dismiss(self) -> None:
         if not self.output_over:
             self.broken("the server is stopping")
+        if self.network is not None:
+            self.network.transport.loseConnection()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)

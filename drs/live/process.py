@@ -1,6 +1,5 @@
 """A server as the whole of a process: the reactor, its signals, and what the operator is told."""
 
-import gc
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,22 +8,18 @@ from typing import Any, cast
 from twisted.internet.defer import Deferred
 from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
 
+from drs.live.pauses import ShortPauses
 from drs.live.server import Server
 from drs.text import printable
 
-# Python hands the processor back from a thread that is parsing a large form only this often, and a
-# reply needs it back dozens of times. The default is 5 ms.
-_SWITCH_INTERVAL = 0.0002
 _OPEN_FILES = 8192
 
 
 def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     """Call `started` once signals are heeded. Returns when one comes, or the reactor is stopped."""
     globalLogBeginner.beginLoggingTo([cast(ILogObserver, _report)], redirectStandardIO=False)
-    sys.setswitchinterval(_SWITCH_INTERVAL)
     _allow_open_files()
-    # What exists now lasts to the end, and to look through it would lengthen every collection.
-    gc.freeze()
+    ShortPauses(reactor, server.is_quiet).start()
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
     )

@@ -62,16 +62,20 @@ class Server:
             self.close()
             raise
 
+    def is_quiet(self) -> bool:
+        return not any(host.ncp.connections for host in self.hosts.all)
+
     async def stop(self) -> None:
         """Abort the jobs, give their last words a moment to arrive, and break what is left."""
         for listener in self._listeners:
             listener.stopListening()
         if self._service is not None:
             self._service.stop()
-        await self._until(lambda: not any(host.ncp.connections for host in self.hosts.all))
+            ncp = self._service.host.ncp
+            await self._until(lambda: not ncp.connections)
         for end in self._everyone:
             end.dismiss()
-        await self._until(lambda: all(end.flushed for end in self._everyone))
+        await self._until(lambda: self.is_quiet() and all(end.flushed for end in self._everyone))
         for end in self._everyone:
             if not end.flushed:
                 end.reset()

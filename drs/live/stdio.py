@@ -7,6 +7,7 @@ a pipe works as well as a terminal does.
 import os
 import sys
 from contextlib import suppress
+from select import select
 from threading import Event, Thread
 from typing import Any
 
@@ -37,7 +38,10 @@ class _Stdio:
         rest = text.encode(sys.stdout.encoding, "backslashreplace")
         try:
             while rest:
-                rest = rest[os.write(sys.stdout.fileno(), rest) :]
+                try:
+                    rest = rest[os.write(sys.stdout.fileno(), rest) :]
+                except BlockingIOError:
+                    select([], [sys.stdout], [])
         except OSError:
             self.hang_up()
 
@@ -53,8 +57,16 @@ class _Stdio:
 
     def read(self, console: Console) -> None:
         try:
-            while self._reading.wait() and (data := os.read(0, _PIECE)):
+            while self._reading.wait() and (data := _read()):
                 blockingCallFromThread(self._reactor, console.typed, data)
         except OSError:
             pass  # a terminal that has gone is the end of the input
         self._reactor.callFromThread(console.end_input)
+
+
+def _read() -> bytes:
+    while True:
+        try:
+            return os.read(sys.stdin.fileno(), _PIECE)
+        except BlockingIOError:  # another program has left the terminal non-blocking
+            select([sys.stdin], [], [])

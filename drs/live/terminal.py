@@ -53,6 +53,7 @@ class TerminalCaller(TcpEnd):
     def dismiss(self) -> None:
         if self._console is not None:
             self._console.display.tell("the server is stopping")
+            self._console.screen_gone()
         self.hang_up()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:

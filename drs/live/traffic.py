@@ -14,16 +14,19 @@ class Traffic:
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
         self._watchers: dict[str, list[_Watcher]] = {}
-        self._observing = False
 
     def watch(self, site: int, watcher: _Watcher) -> None:
-        if not self._observing:
-            self._observing = True
+        if not self._watchers:
             self._trace.observe(self._observe)
         self._watchers.setdefault(f"{site:02X}", []).append(watcher)
 
     def unwatch(self, site: int, watcher: _Watcher) -> None:
-        self._watchers[f"{site:02X}"].remove(watcher)
+        key = f"{site:02X}"
+        self._watchers[key].remove(watcher)
+        if not self._watchers[key]:
+            del self._watchers[key]
+        if not self._watchers:
+            self._trace.forget(self._observe)
 
     def _observe(self, event: Event) -> None:
         watchers = self._watchers.get(event["host"])

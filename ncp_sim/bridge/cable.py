@@ -62,7 +62,7 @@ class Cable(DatagramProtocol):
         self.send_piece(b"")
 
     def send_piece(self, payload: bytes, last: bool = True) -> None:
-        if self.transport is None:
+        if self.transport is None or (payload and not self._ready):
             return
         data = Datagram(self._sent, payload, last, self._ready).encode()
         self._sent = (self._sent + 1) % (1 << 32)

@@ -138,7 +138,7 @@ class HostPort(Cable):
         for host in self._network.hosts:
             if any(end.foreign.site == self.site for end in host.ncp.connections):
                 _log.warn("{cause}: {name} broke its connections", cause=cause, name=host.name)
-                host.ncp.reset(self.site)
+                host.ncp.reset(self.site, cause)
 
 
 class ImpPort(Cable):

@@ -1,0 +1,207 @@
+"""How quickly a live server answers one user while others load it, and how a class gets in.
+
+    python -m tests.benchmarks.live
+
+Each load gets a fresh `drs serve --speed max`. A user on --control asks LISTNAMES every 10 ms, and
+each round trip is timed. The class then calls at once, at full speed and at the speed of 1971.
+"""
+
+import re
+import statistics
+import tempfile
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Event, Thread
+
+from tests.live.outside import Outside
+
+SECONDS = 4
+CLASS = 200
+TARGET_MS = 100
+PORTS = ("--control", 0, "--terminal", 0, "--gateway", "0=41:7")
+
+
+def define(user, name, lines):
+    user.send("\n".join([f"DEFFORM({name})", *lines, f"ENDFORM({name})", ""]))
+    replies = [user.reply()[-1] for _ in range(len(lines) + 2)]
+    assert replies[-1] == "ACK", replies[-1]
+
+
+def start_job(outside, server, form):
+    """A job that applies the form to what the returned dummy connection sends."""
+    user, dummy = outside.user(server.ports[0], "BOB"), outside.call(server.ports[0])
+    define(user, "LOAD", form)
+    reply = user.ask(f"DUP({dummy.greeting()}, C, 41, 9, I, LOAD, COPY)")
+    assert reply[-1].startswith("ACK"), reply
+    return user, dummy
+
+
+def idle(outside, server, stop):
+    stop.wait()
+
+
+def runaway_form(outside, server, stop):
+    """It loops until the machine stops it, and is then started again."""
+    while not stop.is_set():
+        user, dummy = start_job(outside, server, ["1 (,A,,1);", "2 (N .<=. 1 : U(2));"])
+        dummy.send("x")
+        user.until(b"runaway")
+        for end in (user, dummy):
+            end.vanish()
+
+
+def endless_output(outside, server, stop):
+    """Half a megabyte of output for each byte of input."""
+    form = [
+        "1 (,A,,1), (N .<=. 0);",
+        '2 (N .<=. N+1), (N .LT. 2000 : F(1)) : (256,A,A"x",256 : U(2));',
+    ]
+    user, dummy = start_job(outside, server, form)
+    dummy.send("x" * 60_000)
+    stop.wait()
+    assert "running" in user.ask("JOBS")[1]
+
+
+def slow_form(outside, server, stop):
+    """Thousands of steps for each byte of input."""
+    form = ["1 (,A,,1), (N .<=. 0);", "2 (N .<=. N+1), (N .LT. 20000 : S(2), F(1));"]
+    user, dummy = start_job(outside, server, form)
+    dummy.send("x" * 60_000)
+    stop.wait()
+    assert "running" in user.ask("JOBS")[1]
+
+
+def large_definition(outside, server, stop):
+    """Forms of nearly 256 KiB, each different, defined and then run."""
+    user = outside.user(server.ports[0], "BOB")
+    number = 0
+    while not stop.is_set():
+        number += 1
+        rules = [f'(,A,A"{number:02}{each:05}",7) : (,E,E"{each:05}",5);' for each in range(7000)]
+        assert 250_000 < len("\n".join(rules)) <= 256 * 1024
+        define(user, "BIG", rules)
+        dummy = outside.call(server.ports[0])
+        assert user.ask(f"DUP({dummy.greeting()}, C, 41, 9, I, BIG, COPY)")[-1].startswith("ACK")
+        dummy.send(f"{number:02}06999")
+        dummy.half_close()
+        user.until(b"TERMINATE, 41")
+        user.line()
+
+
+def flood(port, data, reading):
+    def load(outside, server, stop):
+        caller = outside.call(server.ports[port])
+
+        def read():
+            with suppress(OSError):
+                while caller.source.recv(1 << 16):
+                    pass
+
+        if reading:
+            Thread(target=read, daemon=True).start()
+        while not stop.is_set():
+            caller.fill(data, len(data))
+
+    return load
+
+
+def working_class(outside, server, stop):
+    """They all call at once, and then each gives a command every second."""
+    users = [outside.call(server.ports[0]) for _ in range(CLASS)]
+    for number, user in enumerate(users):
+        user.send(f"U{number}\n")
+    for user in users:
+        user.reply()
+    while not stop.is_set():
+        for user in users:
+            assert user.ask("LISTNAMES") == ["ACK"]
+            time.sleep(1 / CLASS)
+
+
+LOADS = {
+    "idle": idle,
+    "a runaway form": runaway_form,
+    "a form with endless output": endless_output,
+    "a very slow form": slow_form,
+    "defining and running 256 KiB forms": large_definition,
+    "a class of 200, arriving and working": working_class,
+    "a flood of empty lines on --control": flood(0, b"X\n" + b"\n" * 4096, True),
+    "a flood of HELP, never read": flood(0, b"HELP\n" * 1000, False),
+    "a flood of @hosts on --terminal": flood(1, b"@hosts\n" * 1000, True),
+    "bulk data through --gateway": flood(2, bytes(1 << 16), True),
+}
+
+
+@contextmanager
+def running(speed="max"):
+    with tempfile.TemporaryDirectory() as folder, Outside(Path(folder)) as outside:
+        yield outside, outside.serve(*PORTS, speed=speed)
+
+
+def peak_mib(server):
+    with suppress(OSError):
+        status = Path(f"/proc/{server.pid}/status").read_text()
+        return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) / 1024
+    return float("nan")
+
+
+def round_trips(user, busy):
+    times = []
+    while busy():
+        start = time.perf_counter()
+        assert user.ask("LISTNAMES") == ["ACK"]
+        times.append(1000 * (time.perf_counter() - start))
+        time.sleep(0.01)
+    return sorted(times)
+
+
+def under(load):
+    with running() as (outside, server):
+        user, stop, finished = outside.user(server.ports[0]), Event(), Event()
+        thread = Thread(target=lambda: (load(outside, server, stop), finished.set()))
+        deadline = time.monotonic() + SECONDS
+
+        def busy():
+            if time.monotonic() > deadline:
+                stop.set()
+            return thread.is_alive()
+
+        thread.start()
+        times = round_trips(user, busy)
+        assert finished.is_set(), "the load failed"
+        return times, peak_mib(server)
+
+
+def class_time(speed, port, opening):
+    with running(speed) as (outside, server):
+        start = time.perf_counter()
+        callers = [outside.call(server.ports[port]) for _ in range(CLASS)]
+        for number, caller in enumerate(callers):
+            caller.send(f"{opening}U{number}\n")
+        for caller in callers:
+            caller.until(b"USER ID?\r\nACK\r\n")
+        return time.perf_counter() - start
+
+
+def main():
+    print(
+        f"{'replies in ms, beside':<38}{'median':>8}{'99%':>8}{'worst':>8}{'x idle':>8}{'MiB':>6}"
+    )
+    baseline = None
+    for name, load in LOADS.items():
+        times, memory = under(load)
+        median, worst = statistics.median(times), times[-1]
+        baseline = baseline or median
+        print(
+            f"{name:<38}{median:8.1f}{times[len(times) * 99 // 100]:8.1f}{worst:8.1f}"
+            f"{median / baseline:8.1f}{memory:6.0f}{'' if worst < TARGET_MS else '  missed'}"
+        )
+    for speed in ("max", "1"):
+        for name, port, opening in (("--control", 0, ""), ("--terminal", 1, "@open drs\n")):
+            seconds = class_time(speed, port, opening)
+            print(f"{CLASS} callers on {name} at speed {speed}: all in after {seconds:.1f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,72 @@
+"""`drs decode`."""
+
+import pytest
+from click.testing import CliRunner
+
+from drs.cli import main
+
+RECORDING = """\
+# a call
+0.5 41>imp 48333136 00000000 0001 0003
+0.6 imp>41 48333136 00000007 0003 0003 0a000000
+1.0 41>imp 48333136 00000001 000c 0003 00060000 0008000c00 01 00000104 00000501 05 0942 00
+1.1 imp>41 48333136 00000008 0003 0003 07060001
+2.0 imp>41 48333136 0000000b 0006 0002 00060500 0008000300 68
+2.1 imp>41 48333136 0000000c 0002 0002 690a
+2.2 imp>41 48333136 0000000d 0001 0003
+3.0 41>imp 48333136 00000000 0007 0003 00060500 0008000300 1b5bc1
+4.0 41>imp 48333136 00000001 0003 0002 00060500
+"""
+WORDS = """\
+# a call
+     0.5 41>imp #0    ready
+     0.6 imp>41 #7    interface reset
+     1.0 41>imp #1    control message to site 06
+                      RTS receive socket 00000104, send socket 00000501, link 5
+                      ECO data 66
+     1.1 imp>41 #8    destination dead (host down), site 06, link 0
+     2.0 imp>41 #11   a piece of 10 bytes; 2 missing before it
+     2.1 imp>41 #12   a piece of 2 bytes
+     2.2 imp>41 #13   data from site 06, link 5, 3 x 8 bits
+                      "hi\\n"
+     3.0 41>imp #0    data to site 06, link 5, 3 x 8 bits; the sender restarted
+                      1B5BC1
+     4.0 41>imp #1    a piece of 4 bytes
+41>imp ends inside a message, after 4 bytes
+"""
+
+
+def decode(tmp_path, text, **saving):
+    path = tmp_path / "cable.txt"
+    path.write_text(text, **saving)
+    return CliRunner().invoke(main, ["decode", str(path)])
+
+
+@pytest.mark.parametrize("saving", [{}, {"encoding": "utf-16", "newline": "\r\n"}])
+def test_datagrams_are_put_into_words(tmp_path, saving):
+    result = decode(tmp_path, RECORDING, **saving)
+    assert (result.exit_code, result.stdout) == (0, WORDS)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("hello there", "a line has seconds, a direction"),
+        ("1 02>imp 48f", "pairs of hexadecimal digits"),
+        ("1 02>imp 48333136", "at least 12 bytes"),
+        ("1 02>imp 483331360000000000050003", "the count is 5 words"),
+    ],
+)
+def test_a_bad_line_is_named_and_the_rest_still_read(tmp_path, line, cause):
+    result = decode(tmp_path, f"{line}\n2 02>imp 483331360000000000010001\n")
+    assert result.exit_code == 2
+    assert "cable.txt:1: " in result.stderr
+    assert cause in result.stderr
+    assert result.stdout.endswith("not ready\n")
+
+
+@pytest.mark.parametrize(("text", "cause"), [("", "is empty"), ("prose\n" * 99, "the right file")])
+def test_the_wrong_file_is_refused(tmp_path, text, cause):
+    result = decode(tmp_path, text)
+    assert result.exit_code == 2
+    assert cause in result.stderr.splitlines()[-1]

@@ -1,0 +1,42 @@
+"""A console on a network in virtual time."""
+
+from drs.live import Settings
+from drs.live.commands import World
+from drs.live.console import Console
+from drs.live.hosts import Hosts
+from drs.live.traffic import Traffic
+from drs.service import Service
+from ncp_sim import Clock
+
+
+class Desk:
+    def __init__(self, local=True):
+        self.clock = Clock()
+        self.hosts = hosts = Hosts(self.clock, Settings(), None)
+        Service(hosts.host(3))
+        services = hosts.start_standard() | {"drs": hosts.drs}
+        world = World(hosts.dialler(), services, Traffic(hosts.trace))
+        self.shown = ""
+        self.reading = True
+        self.hung_up = False
+        self.console = Console(world, hosts.console_host(None), self, local=local)
+
+    def show(self, text):
+        self.shown += text
+
+    def set_reading(self, reading):
+        self.reading = reading
+
+    def hang_up(self):
+        self.hung_up = True
+
+    def take(self, seconds=3):
+        self.clock.advance(seconds)
+        shown, self.shown = self.shown, ""
+        return shown.splitlines()
+
+    def type(self, *lines, seconds=3):
+        """What is shown once the lines are typed."""
+        self.shown = ""
+        self.console.typed("".join(line + "\n" for line in lines).encode())
+        return self.take(seconds)

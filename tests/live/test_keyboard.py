@@ -1,0 +1,65 @@
+"""From what terminals send to lines of ASCII."""
+
+from random import Random
+
+import pytest
+
+from drs.live.keyboard import LineEditor, ModernTelnet, seven_bit
+from ncp_sim.telnet import TooLong
+
+
+def read(*pieces):
+    telnet, editor = ModernTelnet(), LineEditor()
+    lines, replies = [], b""
+    for piece in pieces:
+        data, reply = telnet.feed(piece)
+        lines += ["too long" if isinstance(each, TooLong) else each for each in editor.feed(data)]
+        replies += reply
+    return lines, replies
+
+
+@pytest.mark.parametrize(
+    ("sent", "lines", "replies"),
+    [
+        (b"a\nb\r\nc\r\0d\re\r\r\n", [b"a", b"b", b"c", b"d", b"e", b""], b""),
+        (b"\bab\bc\x7f\x7fd\n", [b"d"], b""),
+        ("café\be\n".encode(), [b"cafe"], b""),
+        (b"wrong\x15right\n", [b"right"], b""),
+        (b"\xff\xfd\x01\xff\xfb\x18a\n", [b"a"], b"\xff\xfc\x01\xff\xfe\x18"),  # DO, WILL
+        (b"\xff\xfe\x01\xff\xfc\x18a\n", [b"a"], b""),  # DONT and WONT need no answer
+        (b"a\xff\xfa\x1f\n\xff\xff\xf0\xff\xf0b\n", [b"ab"], b""),  # a subnegotiation
+        (b"ab\xff\xf7c\nxy\xff\xf8z\n", [b"ac", b"z"], b""),  # EC, EL
+        (b"no\xff\xf4\xff\xfd\x06yes\n", [b"yes"], b"\xff\xfc\x06"),  # Ctrl-C, and its timing mark
+        (b"a\xff\xec\xff\xedb\n", [b"ab"], b""),  # Ctrl-D and Ctrl-Z
+        (b"\xff\xffa\xffb\n", [b"\xffa\xffb"], b""),
+        (b"x" * 4096 + b"\r\n", [b"x" * 4096], b""),
+        (b"x" * 4097 + b"more\r\nnext\n", ["too long", b"next"], b""),
+    ],
+    ids=lambda value: repr(value)[:24],
+)
+def test_typing_reads_the_same_whole_and_a_byte_at_a_time(sent, lines, replies):
+    assert read(sent) == (lines, replies)
+    assert read(*(bytes([byte]) for byte in sent)) == (lines, replies)
+
+
+def test_any_bytes_make_seven_bit_lines_wherever_they_are_cut():
+    random = Random(5)
+    for _ in range(500):
+        sent = bytes(random.choices(b"a\r\n\0\b\x15\xff\xff\xfa\xf0\xfd\xf7\xc3\xa9\x80", k=40))
+        cut = random.randrange(len(sent))
+        lines, replies = read(sent)
+        assert read(sent[:cut], sent[cut:]) == (lines, replies)
+        assert all(seven_bit(line)[0].isascii() for line in lines)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_typographic_quotes_become_plain_with_a_note(encoding):
+    text, note = seven_bit("A“it’s”\xa0;".encode(encoding))
+    assert text == b'A"it\'s" ;'
+    assert "sent as plain ASCII" in note
+
+
+def test_other_characters_are_marked_and_named():
+    text, note = seven_bit("5 €".encode())
+    assert text == b"5 \x1a"
+    assert "U+20AC (EURO SIGN)" in note

@@ -1,0 +1,37 @@
+"""Freezing what survives a long garbage collection."""
+
+import gc
+import sys
+import weakref
+
+from drs.live.pauses import ShortPauses
+from ncp_sim import Clock
+
+
+class Cycle:
+    def __init__(self):
+        self.itself = self
+
+
+def test_a_frozen_cycle_is_freed_once_the_server_is_idle(monkeypatch, request):
+    monkeypatch.setattr("drs.live.pauses._LONG_COLLECTION", -1)
+    interval, callbacks = sys.getswitchinterval(), gc.callbacks[:]
+
+    def restore():
+        sys.setswitchinterval(interval)
+        gc.callbacks[:] = callbacks
+        gc.unfreeze()
+
+    request.addfinalizer(restore)
+    clock, users = Clock(), ["ANN"]
+    ShortPauses(clock, lambda: not users).start()
+    cycle = Cycle()
+    alive = weakref.ref(cycle)
+    gc.collect()
+    del cycle
+    gc.collect()
+    clock.advance(600)
+    assert alive() is not None
+    users.clear()
+    clock.advance(60)
+    assert alive() is None
