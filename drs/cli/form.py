@@ -8,10 +8,10 @@ import click
 
 from drs.cli.errors import Unusable
 from drs.cli.form_filter import run_filter
-from drs.cli.form_source import load_form, unknown_name
+from drs.cli.form_source import NamedForm, load_form, unknown_name
 from drs.cli.reading import open_input
 from drs.cli.signals import unwinding_on_signals
-from drs.cli.writing import print_lines
+from drs.cli.writing import open_output, print_lines
 from drs.forms import CODEPAGES, DIALECTS, Step, catalog
 from drs.forms.codepages import find_codepage
 from drs.report.steps import describe_steps
@@ -122,8 +122,13 @@ def check(names: tuple[str, ...], **options: Any) -> None:
 @form.command()
 @click.argument("name", metavar="FORM")
 @click.argument("input_path", metavar="[INPUT]", default="-")
+@click.option(
+    "--report",
+    metavar="FILE",
+    help="Write the steps as an HTML page to step through, in place of the text.",
+)
 @_form_options
-def trace(name: str, input_path: str, **options: Any) -> None:
+def trace(name: str, input_path: str, report: str | None, **options: Any) -> None:
     """Show what a form does, term by term.
 
     FORM is a file, or a name from `drs form list`. It reads INPUT, or else standard input, to its
@@ -131,7 +136,31 @@ def trace(name: str, input_path: str, **options: Any) -> None:
     """
     _refuse_if_swapped(name, input_path)
     named = load_form(name, **options)
-    data = _read_sample(input_path)
+    data, file = _read_sample(input_path)
+    if report is None:
+        error = _print_steps(named, data)
+    else:
+        from drs.report.page import form_page  # The other commands can start without it.
+
+        with open_output(report, {"the form": named.file, "the input": file}) as output:
+            output.write(form_page(named.name, named.form, data))
+        error = _run_to_end(named, data)
+    if error is not None:
+        raise click.ClickException(named.failure(error))
+
+
+def _run_to_end(named: NamedForm, data: bytes) -> str | None:
+    """A page may hold only the first steps, but the exit status is for the whole input."""
+    machine = named.form.machine()
+    machine.put(data)
+    machine.end()
+    while machine.code is None:
+        machine.work()
+    return machine.error
+
+
+def _print_steps(named: NamedForm, data: bytes) -> str | None:
+    """Returns the form's error, if it fails."""
     error = None
 
     def steps() -> Iterator[Step]:
@@ -141,11 +170,10 @@ def trace(name: str, input_path: str, **options: Any) -> None:
             yield step
 
     print_lines(describe_steps(steps(), named.form.source, data))
-    if error is not None:
-        raise click.ClickException(named.failure(error))
+    return error
 
 
-def _read_sample(path: str) -> bytes:
+def _read_sample(path: str) -> tuple[bytes, os.stat_result | None]:
     data = bytearray()
     with open_input(path) as source:
         while piece := source.read():
@@ -155,7 +183,7 @@ def _read_sample(path: str) -> bytes:
                     f"{source.name} is over the limit of {MAX_TRACED_MIB} MiB for a trace; "
                     "cut a sample from it with `head -c`"
                 )
-    return bytes(data)
+    return bytes(data), source.file
 
 
 @form.command("list")

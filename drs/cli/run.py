@@ -18,6 +18,7 @@ from ncp_sim import json_lines
 from ncp_sim.trace import Event, Observer
 
 _FIGURES = ("figure1", "figure2", "figure3", "figure4")
+_INDEX = "index.html"
 _TRACE_BUFFER = 65_536
 
 _verbose = click.option(
@@ -29,10 +30,14 @@ _verbose = click.option(
 
 
 @click.command()
+@click.option("--report", metavar="DIR", help="Write a page that replays each, and an index.")
 @_verbose
-def demo(verbose: int) -> None:
+def demo(report: str | None, verbose: int) -> None:
     """Run the four figures of RFC 166, and tell the story of each."""
-    _play_all(_load_all(_FIGURES), None, None, verbose)
+    scenarios = _load_all(_FIGURES)
+    with unwinding_on_signals(), _reporting_in_folder(report, scenarios) as recordings:
+        failures = _play_all(scenarios, None, None, verbose, recordings)
+    _exit(failures)
 
 
 @click.command()
@@ -41,6 +46,7 @@ def demo(verbose: int) -> None:
 @click.option("--show", is_flag=True, help="Print a scenario's file, to start your own from.")
 @click.option("--seed", type=int, metavar="N", help="Use this seed in place of the scenario's.")
 @click.option("--trace", metavar="FILE", help="Write every event, as JSON Lines.")
+@click.option("--report", metavar="FILE", help="Write a page that replays the run, as HTML.")
 @_verbose
 def run(
     scenarios: tuple[str, ...],
@@ -48,6 +54,7 @@ def run(
     show: bool,
     seed: int | None,
     trace: str | None,
+    report: str | None,
     verbose: int,
 ) -> None:
     """Run scenarios in simulated time, and tell what happens.
@@ -62,8 +69,15 @@ def run(
     elif show:
         for scenario in _load_all(scenarios):
             print_lines(printable(line.expandtabs()) for line in scenario.text.splitlines())
+    elif trace and report and os.path.realpath(trace) == os.path.realpath(report):
+        raise click.UsageError("--trace and --report name the same file; give each its own")
     else:
-        _play_all(_load_all(scenarios), seed, trace, verbose)
+        loaded = _load_all(scenarios)
+        with unwinding_on_signals(), _reporting(report, loaded) as recordings:
+            # With a trace or a page on standard output, there is no room there for the story.
+            quiet = "-" in (trace, report)
+            failures = _play_all(loaded, seed, trace, verbose, recordings, quiet)
+        _exit(failures)
 
 
 def _load_all(names: Sequence[str]) -> list[Scenario]:
@@ -73,20 +87,33 @@ def _load_all(names: Sequence[str]) -> list[Scenario]:
         raise Unusable(str(error)) from None
 
 
-def _play_all(scenarios: list[Scenario], seed: int | None, trace: str | None, verbose: int) -> None:
+def _play_all(
+    scenarios: list[Scenario],
+    seed: int | None,
+    trace: str | None,
+    verbose: int,
+    recordings: Sequence[Observer],
+    quiet: bool = False,
+) -> list[str]:
+    """Returns the failures. There is a recording for each scenario, or else for none."""
     failures = []
-    with unwinding_on_signals(), _tracing(trace, scenarios) as tracers:
-        # With the trace on standard output, there is no room there for the story.
-        tell = _teller(quiet=trace == "-")
+    with _tracing(trace, scenarios) as tracers:
+        tell = _teller(quiet)
         for number, scenario in enumerate(scenarios):
             if number:
                 tell("\n")
+            observers: list[Observer] = [Story(tell, verbose), *tracers]
+            observers += recordings[number : number + 1]
             try:
-                outcome = play(scenario, seed, [Story(tell, verbose), *tracers])
+                outcome = play(scenario, seed, observers)
             except ScenarioError as error:
                 raise Unusable(str(error)) from None
             if outcome.failure is not None:
                 failures.append(f"{scenario.path}: {outcome.failure}")
+    return failures
+
+
+def _exit(failures: list[str]) -> None:
     for failure in failures:
         click.echo(printable(failure), err=True)
     sys.exit(1 if failures else 0)
@@ -111,12 +138,7 @@ def _tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Obser
     if path is None:
         yield []
         return
-    inputs = {
-        f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
-        for each in scenarios
-        for file in each.files
-    }
-    with open_output(path, inputs) as output:
+    with open_output(path, _inputs(scenarios)) as output:
         buffer = StringIO()
         write = json_lines(buffer)
 
@@ -132,3 +154,48 @@ def _tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Obser
 
         yield [record]
         flush()
+
+
+@contextmanager
+def _reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[Observer]]:
+    """The file is opened first, so that a long run is not wasted on one that cannot be written."""
+    if path is None:
+        yield []
+        return
+    from drs.report.page import Recording, run_page  # Most runs can start without it.
+
+    recordings = [Recording() for _ in scenarios]
+    with open_output(path, _inputs(scenarios)) as output:
+        yield recordings
+        output.write(run_page(recordings))
+
+
+@contextmanager
+def _reporting_in_folder(
+    folder: str | None, scenarios: list[Scenario]
+) -> Iterator[Sequence[Observer]]:
+    if folder is None:
+        yield []
+        return
+    from drs.report.page import Recording, index_page, run_page
+
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise Unusable(printable(f"cannot make the folder {folder}: {error.strerror}")) from None
+    recordings = {f"{each.name}.html": Recording() for each in scenarios}
+    yield list(recordings.values())
+    pages = {name: run_page([each], _INDEX) for name, each in recordings.items()}
+    pages[_INDEX] = index_page("The Data Reconfiguration Service of RFC 166", recordings)
+    for name, page in pages.items():
+        with open_output(os.path.join(folder, name), {}) as output:
+            output.write(page)
+    click.echo(printable(f"Open {os.path.join(folder, _INDEX)} in a browser."), err=True)
+
+
+def _inputs(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
+    return {
+        f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
+        for each in scenarios
+        for file in each.files
+    }

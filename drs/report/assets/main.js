@@ -1,0 +1,130 @@
+// The frame of each page, and which view the address asks for: #RUN/VIEW, or #RUN/forms/FORM.
+
+const VIEWS = ["Replay", "Terminals", "Data", "Forms", "Expectations"];
+let theme = null;
+let view = null;
+
+function themeButton() {
+  const click = () => {
+    const isDark = theme ? theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+    document.documentElement.style.colorScheme = theme = isDark ? "light" : "dark";
+  };
+  return h("button.theme", "◐", { "aria-label": "Light or dark", title: "Light or dark", click });
+}
+
+function verdict({ ok }) {
+  return h(ok ? "span.verdict" : "span.verdict.bad", ok ? "✓ passed" : "✕ failed");
+}
+
+function present(next, ...above) {
+  view?.transport?.pause();
+  view = next;
+  refill(document.body, above, view.element);
+  view.opened?.();
+}
+
+/** Builds each view when it is first asked for, and keeps it as the reader left it. */
+function runsPage({ runs, index }) {
+  const built = new Map();
+  const route = () => {
+    const [runNumber, name, formNumber] = location.hash.slice(1).split("/");
+    const firstFailure = Math.max(0, runs.findIndex((run) => !run.ok));
+    const which = runs[runNumber - 1] ? runNumber - 1 : firstFailure;
+    const run = runs[which];
+    const title = VIEWS.find((each) => each.toLowerCase() === name) ?? VIEWS[0];
+    const form = run.forms[formNumber - 1] ? formNumber - 1 : 0;
+    const key = [which, title, form].join();
+    if (!built.has(key)) built.set(key, buildView(run, which, title, form));
+    const failed = run.expectations.find((each) => !each.ok);
+    present(
+      built.get(key),
+      runHeader(runs, which, title, index),
+      failed && failureNotice(failed),
+      title === "Replay" && run.story && h("p.story", run.story),
+      run.leftOut.length && h("p.left-out", leftOutWords(run)),
+    );
+  };
+  addEventListener("hashchange", route);
+  route();
+}
+
+function leftOutWords({ events, leftOut }) {
+  return `This run has ${number(events)} events. Left out of the page: ${leftOut.join("; ")}. --trace records them all.`;
+}
+
+function buildView(run, which, title, form) {
+  const formLink = (index) => `#${which + 1}/forms/${index + 1}`;
+  if (title === "Replay") return new Replay(run, formLink);
+  if (title === "Terminals") return terminalsView(run);
+  if (title === "Data") return dataView(run, formLink);
+  if (title === "Expectations") return expectationsView(run);
+  if (!run.forms.length) return nothing("No form ran: this run has no job.");
+  const links = run.forms.map(({ name, job }, index) =>
+    h("a", `${name}, job ${job}`, { href: formLink(index), "aria-current": index === form }),
+  );
+  return new FormView(run.forms[form], h("nav.choice", links));
+}
+
+function runHeader(runs, which, title, index) {
+  const run = runs[which];
+  const tabs = VIEWS.map((each) =>
+    h("a", each, { href: `#${which + 1}/${each.toLowerCase()}`, "aria-current": each === title }),
+  );
+  const others = runs.map(({ name, ok }, i) =>
+    h("a", ok ? name : `✕ ${name}`, { href: `#${i + 1}`, "aria-current": i === which }),
+  );
+  return [
+    h(
+      "header.top",
+      index && h("a.up", { href: encodeURIComponent(index), title: "All the figures" }, "‹ All"),
+      h("h1", { title: `${run.name}, seed ${run.seed}` }, run.title),
+      verdict(run),
+      h("nav.tabs", tabs),
+      themeButton(),
+    ),
+    runs.length > 1 && h("nav.choice.runs", { "aria-label": "Scenarios" }, others),
+  ];
+}
+
+function formPage({ form }) {
+  const about = `RFC ${form.dialect} · code page ${form.codepage} · ${amount(form.input.bits)} of input`;
+  const error = form.steps.at(-1).error;
+  present(
+    new FormView(form),
+    h("header.top", h("h1", form.name), h("span.hint", about), themeButton()),
+    error && h("section.failure", { role: "alert" }, h("b", "✕ The form fails"), h("span", error)),
+    form.cut && h("p.left-out", form.cut),
+  );
+}
+
+function indexPage({ title, cards }) {
+  const links = cards.map((card) => {
+    const [figure] = card.figures;
+    return h(
+      "a.panel.card",
+      { href: encodeURIComponent(card.file) },
+      h("header", h("h2", card.title), verdict(card)),
+      h("div.stage", figure ? drawFigure(card, figure).element : drawLoneActors(card.lanes)),
+      h("p", card.story),
+    );
+  });
+  present({ element: h("main.cards", links) }, h("header.top", h("h1", title), themeButton()));
+}
+
+function keyPressed(event) {
+  const { target, key } = event;
+  if (event.ctrlKey || event.metaKey || event.altKey || target.matches("select")) return;
+  if (key === " " && target.matches("button")) return;
+  const action = view.action?.(event);
+  if (action) {
+    event.preventDefault();
+    action();
+  }
+}
+
+addEventListener("keydown", keyPressed);
+// A button that was clicked would keep the focus, and take the next Space for itself.
+addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
+
+const page = JSON.parse(document.getElementById("data").textContent);
+(page.runs ? runsPage : page.form ? formPage : indexPage)(page);

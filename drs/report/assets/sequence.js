@@ -1,0 +1,125 @@
+// The sequence diagram: a lane for each actor, and the rows of the layers that are unfolded.
+
+const LAYERS = [
+  ["drs", "DRS dialogue"],
+  ["telnet", "TELNET"],
+  ["icp", "ICP"],
+  ["ncp", "NCP commands"],
+  ["imp", "IMP messages"],
+];
+
+class SequencePanel {
+  /** `picked` is called with a row that is clicked, and `refolded` when the rows have changed. */
+  constructor(run, picked, refolded) {
+    Object.assign(this, { run, picked, refolded, current: null });
+    this.layers = new Set(["story"]);
+    this.flipped = new Set();
+    this.elements = new Map();
+    this.list = h("div.rows", { role: "list" });
+    this.heads = h("div.heads", h("span.time", "time, s"), h("div.track", this.laneHeads()));
+    const lifelines = run.lanes.map((_, lane) => h("i", { "--from": lane }));
+    this.box = h(
+      "div.diagram",
+      { "--lanes": run.lanes.length },
+      h("div.sheet", h("div.lifelines", lifelines), this.heads, this.list),
+    );
+    this.buttons = LAYERS.map(([layer, name], i) =>
+      h(`button.layer.${layer}`, name, { title: `Key ${i + 1}`, click: () => this.toggle(i) }),
+    );
+    this.element = panel("sequence", "Sequence", h("div.layers", this.buttons), this.box);
+    this.fill();
+  }
+
+  laneHeads() {
+    return this.run.lanes.map(({ name, kind, host, site }) =>
+      h(
+        `div.lane.${kind === "drs" ? "hub" : ""}`,
+        { title: `${name}: ${KINDS[kind] ?? kind} at site ${site}` },
+        h("b", name),
+        h("small", host && kind !== "host" ? `${host} · ${site}` : `site ${site}`),
+      ),
+    );
+  }
+
+  toggle(index) {
+    const [layer] = LAYERS[index];
+    if (!this.layers.delete(layer)) this.layers.add(layer);
+    if (layer === "icp" || layer === "ncp") this.flipped.clear();
+    this.fill();
+    this.refolded();
+  }
+
+  flip(group) {
+    if (!this.flipped.delete(group)) this.flipped.add(group);
+    this.fill();
+    this.refolded();
+  }
+
+  /** An ICP is made of NCP commands, so either layer opens it; a click does the opposite. */
+  isOpen(group) {
+    return (this.layers.has("icp") || this.layers.has("ncp")) !== this.flipped.has(group);
+  }
+
+  shows(row) {
+    if (row.layer === "icp") return this.isOpen(row.group);
+    return row.kind === "talk" ? !this.layers.has("drs") : this.layers.has(row.layer);
+  }
+
+  fill() {
+    this.buttons.forEach((button, i) => (button.ariaPressed = this.layers.has(LAYERS[i][0])));
+    this.rows = this.run.rows.filter((row) => this.shows(row));
+    this.byTime = [...this.rows].sort((a, b) => a.t - b.t);
+    const blocks = [];
+    let frame = null;
+    for (const row of this.rows) {
+      if (!this.elements.has(row)) this.elements.set(row, this.drawRow(row));
+      const element = this.elements.get(row);
+      if (row.kind === "ICP") {
+        element.querySelector("button").ariaExpanded = this.isOpen(row.group);
+        blocks.push((frame = h("div.group", { role: "group", "aria-label": `ICP: ${row.text}` })));
+      }
+      if (row.group) frame.append(element);
+      else blocks.push(element);
+    }
+    refill(this.list, blocks);
+  }
+
+  drawRow(row) {
+    const { from, to = from } = row;
+    const shape = from === undefined ? "band" : from === to ? "note" : "arrow";
+    const fold = { title: "Show or hide this ICP’s commands", click: () => this.flip(row.group) };
+    const tag = row.kind === "ICP" ? h("button.tag", row.tag, fold) : row.tag && h("b.tag", row.tag);
+    const heads = row.kind === "talk" ? "left.right" : to > from ? "right" : "left";
+    const lost = row.layer !== "imp" && this.run.messages[row.message]?.fate;
+    return h(
+      `div.row.${shape}.${row.layer}.is-${row.kind}.${row.bad || lost ? "bad" : ""}`,
+      { role: "listitem", click: () => this.picked(row) },
+      h("span.time", row.t.toFixed(3)),
+      h(
+        "div.track",
+        shape !== "band" && { "--from": Math.min(from, to), "--span": Math.abs(to - from) },
+        h("span.label", tag, row.text, lost && ` ✕ ${lost}`),
+        shape === "arrow" && h(`i.shaft.${heads}`),
+      ),
+    );
+  }
+
+  /** The row that a moment is at: the last to have begun. */
+  rowAt(time) {
+    return this.byTime[lastAtMost(this.byTime, time, (row) => row.t)] ?? this.rows[0] ?? null;
+  }
+
+  neighbour(row, by) {
+    return this.rows[clamp(this.rows.indexOf(row) + by, 0, this.rows.length - 1)] ?? null;
+  }
+
+  mark(row) {
+    this.elements.get(this.current)?.removeAttribute("aria-current");
+    this.elements.get((this.current = row))?.setAttribute("aria-current", "true");
+  }
+
+  scrollToCurrent() {
+    const element = this.elements.get(this.current);
+    if (element) reveal(this.box, element, this.heads.offsetHeight);
+  }
+}

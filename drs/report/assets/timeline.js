@@ -1,0 +1,37 @@
+// Simulated time along the scrubber. Idle waits are squeezed, or a 60-second time-out would
+// leave no room for the milliseconds in which everything else happens.
+
+const LONGEST_GAP = 0.06;
+
+class Timeline {
+  constructor(run) {
+    const instants = [
+      [0, run.duration],
+      run.rows.map((row) => row.t),
+      run.hops.flatMap(([start, end]) => [start, end]),
+    ];
+    this.times = [...new Set(instants.flat())].sort((a, b) => a - b);
+    this.places = [0];
+    for (let i = 1; i < this.times.length; i++) {
+      const gap = Math.min(this.times[i] - this.times[i - 1], LONGEST_GAP);
+      this.places.push(this.places[i - 1] + gap);
+    }
+    this.end = this.times.at(-1);
+    this.length = this.places.at(-1) || 1;
+  }
+
+  /** From a time to a fraction of the way along, and back. */
+  fractionAt(time) {
+    return interpolate(this.times, this.places, time) / this.length;
+  }
+
+  timeAt(fraction) {
+    return interpolate(this.places, this.times, fraction * this.length);
+  }
+}
+
+function interpolate(from, to, value) {
+  const i = Math.max(0, lastAtMost(from, value));
+  if (i === from.length - 1) return to[i];
+  return to[i] + ((to[i + 1] - to[i]) * (value - from[i])) / (from[i + 1] - from[i]);
+}
