@@ -1,7 +1,6 @@
 """A form applied to one stream."""
 
 from collections.abc import Iterator
-from io import BytesIO
 
 from bitstring import Bits
 
@@ -63,18 +62,16 @@ class Machine:
 
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
-        collected = BytesIO()
+        output: list[bytearray] = []
         for part in _parts(piece):
             self.put(part)
-            self._drain(collected)
-        return collected.getvalue()
+            output += self._drain()
+        return b"".join(output)
 
     def finish(self) -> bytes:
         """End the input, and give the rest of the output, its last byte filled with zeros."""
-        collected = BytesIO()
         self.end()
-        self._drain(collected)
-        return collected.getvalue()
+        return b"".join(self._drain())
 
     def put(self, piece: Piece) -> None:
         """Queue a piece of input. It is ignored once the form or its input has ended."""
@@ -99,12 +96,12 @@ class Machine:
         output.release(output.size)
         return bits
 
-    def _drain(self, collected: BytesIO) -> None:
+    def _drain(self) -> Iterator[bytearray]:
         output = self._state.output
         while self.busy:
             self._run_slice()
             self._delivered = output.size if self.code is not None else output.size & ~7
-            collected.write(output.take(self._delivered))
+            yield output.take(self._delivered)
 
     def _run_slice(self) -> None:
         state = self._state

@@ -35,7 +35,8 @@ class Reader:
         if size == 0:
             empty = self._writer.literal(field.type, b"")
             return empty if field.type.alphabet else word(empty)
-        self._writer.ticks += ticks_for(field.copies.high * field.unit)
+        # Reading emits nothing, so only its time counts, and that is small.
+        self._writer.ticks += ticks_for(field.copies.high * field.unit) // 4
         aligned = self.cursor.bits % 8 == 0
         if size is None and field.unit % 8:
             field = self._in_bytes(field)
@@ -58,16 +59,22 @@ class Reader:
         start = writer.let(self.cursor.byte())
         end, text = writer.temporary(), writer.temporary()
         room = kind.limit // 8
-        writer.ticks += 2
+        writer.ticks += 1
         if stop and unit.content is None:
             # Usually the stopper is near, with nothing invalid before it.
             reach = f"{start} + ({stop.length} + {room})"
             needle = f"{stop.known[0]:d}" if stop.known and len(stop.known) == 1 else stop.code
             writer.line(f"{end} = data.find({needle}, {start}, {reach})")
-            invalid = self._invalid(kind, f"({text} := data[{start}:{end}])")
-            with writer.under(f"if {end} < 0 or {invalid}"):
-                self._find_end(unit, stop, start, end)
-                writer.line(f"{text} = data[{start}:{end}]")
+            if kind is E and stop.known == b"\xff":
+                # That is the only invalid byte, so there can be none before it.
+                with writer.under(f"if {end} < 0"):
+                    self._find_end(unit, stop, start, end)
+                text = f"data[{start}:{end}]"
+            else:
+                invalid = self._invalid(kind, f"({text} := data[{start}:{end}])")
+                with writer.under(f"if {end} < 0 or {invalid}"):
+                    self._find_end(unit, stop, start, end)
+                    writer.line(f"{text} = data[{start}:{end}]")
         else:
             self._find_end(unit, stop, start, end)
             text = f"data[{start}:{end}]"

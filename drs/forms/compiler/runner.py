@@ -179,7 +179,7 @@ class Runner:
         base = stream.base + 8 * first
         stopped, found = function.run(
             block,
-            bytes(stream.data[first:last]),
+            bytes(memoryview(stream.data)[first:last]),
             last - first,
             0,
             output.data,
