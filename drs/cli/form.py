@@ -143,7 +143,8 @@ def trace(name: str, input_path: str, report: str | None, **options: Any) -> Non
         from drs.report.page import form_page  # The other commands can start without it.
 
         with open_output(report, {"the form": named.file, "the input": file}) as output:
-            output.write(form_page(named.name, named.form, data))
+            # A page gets mailed, and its author's folders are nobody else's business.
+            output.write(form_page(os.path.basename(named.name), named.form, data))
         error = _run_to_end(named, data)
     if error is not None:
         raise click.ClickException(named.failure(error))

@@ -44,7 +44,7 @@ expect = {{ ascii = "0123456789", repeat = {0} }}
 """
 RUNS = {
     "bulk": JOB.format(host="MIT-10DM") + EXCHANGE.format(85_000),
-    "bulk, 4 times as long": JOB.format(host="MIT-10DM") + EXCHANGE.format(340_000),
+    "bulk, twice as long": JOB.format(host="MIT-10DM") + EXCHANGE.format(170_000),
     # Short messages on short routes make the most rows for their events.
     "chatter": JOB.format(host="UCLA-7") + EXCHANGE.format(1) * 2_400,
 }

@@ -153,6 +153,12 @@ def test_each_line_of_dialogue_points_at_the_message_that_carried_it(shipped):
             assert row["text"].encode() in bytes.fromhex(text["hex"])
 
 
+def test_a_call_that_nobody_takes_goes_to_no_actor(shipped):
+    run = shipped["refused"]
+    called = [ends(run, row)[1] for row in rows(run, "ICP")[2:]]
+    assert called == ["doorman", "UCLA-91", "site C1", "mirror"]
+
+
 def test_routes_follow_the_cut(shipped):
     run = shipped["reroute"]
     routes = [tuple(run["messages"][str(row["message"])]["route"]) for row in rows(run, "direct")]

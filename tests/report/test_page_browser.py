@@ -126,6 +126,14 @@ def test_the_diagram_opens_as_the_story_and_unfolds_by_layer(visit):
     assert "RFNM" not in text(page, ".rows")
 
 
+def test_rows_far_down_are_drawn_when_scrolled_to(visit):
+    page = visit("figure2.html")
+    press(page, "1", "2", "4", "5")
+    assert "TERMINATE" not in text(page, ".rows")
+    page.locator(".diagram").evaluate("box => { box.scrollTop = box.scrollHeight }")
+    expect(page.locator(".rows")).to_contain_text("TERMINATE")
+
+
 def test_a_selected_message_shows_its_fields_purpose_and_connection(visit):
     page = visit("figure1.html")
     page.locator(".group button").first.click()
@@ -213,7 +221,7 @@ def test_a_form_steps_through_look_ahead_and_back_up(visit):
     press(page, "ArrowRight", "ArrowRight")
     assert text(page, "mark.failed") == '(,A,A"y",1)'
     assert text(page, ".input .back") == "61623A"
-    assert "byte 0 " in text(page, ".input .pointer-at")
+    assert text(page, ".input .pointer-at") == "Pointer at byte 0"
 
     press(page, "End")
     assert "returns 0" in text(page, ".happening")

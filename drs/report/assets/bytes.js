@@ -10,7 +10,9 @@ const offset = (bits) => `byte ${number(bits >> 3)}${bits % 8 ? `, bit ${bits % 
 
 /** For each of CODES, the character to print for each octet. */
 function alphabets(ebcdic) {
-  const ascii = Array.from({ length: 256 }, (_, code) => String.fromCharCode(code < 128 ? code : 0));
+  const ascii = Array.from({ length: 256 }, (_, code) =>
+    String.fromCharCode(code < 128 ? code : 0),
+  );
   const printed = (character) => (/[\p{C}\p{M}\ufffd]/u.test(character) ? "·" : character);
   return [ascii, Array.from(ebcdic)].map((alphabet) => alphabet.map(printed));
 }
@@ -28,7 +30,10 @@ function likelyCode(data, tables) {
 function regrouped(data, size, bits) {
   const digits = data.map(bitsOf).join("").slice(0, bits);
   return (digits.match(new RegExp(`.{${size}}`, "g")) ?? []).map((byte) =>
-    BigInt(`0b${byte}`).toString(16).toUpperCase().padStart(Math.ceil(size / 4), "0"),
+    BigInt(`0b${byte}`)
+      .toString(16)
+      .toUpperCase()
+      .padStart(Math.ceil(size / 4), "0"),
   );
 }
 

@@ -8,14 +8,21 @@ class DetailPanel {
 
   showHint() {
     this.element.classList.remove("open");
-    refill(this.element, h("p.hint", "Select a row to see its bytes, its purpose and its connection."));
+    refill(
+      this.element,
+      h("p.hint", "Select a row to see its bytes, its purpose and its connection."),
+    );
   }
 
   show(row) {
     const message = this.run.messages[row.message ?? row.answers];
     const parts = row.answers ? [message.answer] : (message?.parts ?? []);
     const form = this.run.forms[row.form];
-    const pairs = [row.facts ?? [], row.wire ? wireFacts(row.wire) : [], this.journey(message)].flat();
+    const pairs = [
+      row.facts ?? [],
+      row.wire ? wireFacts(row.wire) : [],
+      this.journey(message),
+    ].flat();
     this.element.classList.add("open");
     refill(
       this.element,
@@ -28,7 +35,11 @@ class DetailPanel {
       ),
       !parts.length && row.kind !== "say" && h("p.whole", row.whole ?? row.text),
       pairs.length && facts(pairs),
-      parts.length && h("div.parts", parts.map((part, i) => this.drawPart(part, i === row.part))),
+      parts.length &&
+        h(
+          "div.parts",
+          parts.map((part, i) => this.drawPart(part, i === row.part)),
+        ),
     );
   }
 

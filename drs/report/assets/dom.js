@@ -63,7 +63,10 @@ function choice(labels, first, chosen) {
 }
 
 function facts(pairs) {
-  return h("dl.facts", pairs.map(([name, value]) => h("div", h("dt", name), h("dd", value))));
+  return h(
+    "dl.facts",
+    pairs.map(([name, value]) => h("div", h("dt", name), h("dd", value))),
+  );
 }
 
 /** Scrolls `box` alone, and only if `element` is near or past one of its edges. */

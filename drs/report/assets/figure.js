@@ -16,7 +16,13 @@ function drawFigure(run, figure, formLink = null) {
 
   for (const { lane, first, last } of sameLanes(figure.left)) {
     const own = figure.left.slice(first, last + 1);
-    shapes.push(leftParty(run.lanes[lane], own, own.map((_, i) => levelOf(first + i))));
+    shapes.push(
+      leftParty(
+        run.lanes[lane],
+        own,
+        own.map((_, i) => levelOf(first + i)),
+      ),
+    );
   }
   figure.left.forEach((link, row) => links.push(drawLink(link, left, hub[0], levelOf(row))));
   for (const link of figure.right) {
@@ -101,7 +107,11 @@ function hubBox(run, figure, top, bottom, formLink) {
       formLink && { href: formLink(index) },
       svg("title", `Form ${name} reads what the ${reads} sends`),
       svg("rect", { x: left + 7, y: y - 11, width: right - left - 14, height: 22, rx: 11 }),
-      svg("text", { x: (left + right) / 2, y: y + 4.5 }, reads === "user" ? `${name} →` : `← ${name}`),
+      svg(
+        "text",
+        { x: (left + right) / 2, y: y + 4.5 },
+        reads === "user" ? `${name} →` : `← ${name}`,
+      ),
     );
   });
   return [labelledBox(kind, left, right, top, bottom, lane.name, place(lane), middle), forms];
@@ -122,9 +132,14 @@ function drawLink(link, far, near, y) {
   const x = (far + near) / 2;
   const element = svg(
     `g.link.${link.role}`,
-    svg("title", `${ROLES[link.role] ?? "connection"}: ${link.far.join(", ")} to ${link.near.join(", ")}`),
+    svg(
+      "title",
+      `${ROLES[link.role] ?? "connection"}: ${link.far.join(", ")} to ${link.near.join(", ")}`,
+    ),
     svg("path.halo", { d: `M${far} ${y}H${near}` }),
-    svg("path.line", { d: `M${far + 8 * way * link.outward} ${y}H${near - 8 * way * link.inward}` }),
+    svg("path.line", {
+      d: `M${far + 8 * way * link.outward} ${y}H${near - 8 * way * link.inward}`,
+    }),
     link.inward && head(near, way),
     link.outward && head(far, -way),
     svg("text.how", { x, y: y - 10 }, link.role && svg("tspan.role", `${link.role} `), link.how),
@@ -177,7 +192,10 @@ class FigurePanel {
   show(time, row) {
     Object.assign(this, { time, wire: row?.wire });
     if (!this.run.figures.length) return;
-    const due = Math.max(0, lastAtMost(this.run.figures, time, (figure) => figure.t));
+    const due = Math.max(
+      0,
+      lastAtMost(this.run.figures, time, (figure) => figure.t),
+    );
     // A figure that the reader chose stays until time moves on to another.
     if (due !== this.due) this.draw((this.due = due));
     else this.mark();
@@ -188,7 +206,10 @@ class FigurePanel {
     for (const { element, opened, closed, near, far } of this.links) {
       const ends = [...near, ...far];
       element.classList.toggle("shut", time < opened || (closed !== null && time >= closed));
-      element.classList.toggle("busy", ends.includes(wire?.sender) && ends.includes(wire?.receiver));
+      element.classList.toggle(
+        "busy",
+        ends.includes(wire?.sender) && ends.includes(wire?.receiver),
+      );
     }
   }
 }

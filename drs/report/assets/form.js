@@ -18,7 +18,7 @@ class FormView {
     this.input = new StreamPanel("input", "Input stream", form.input, tables, inBits);
     this.output = new StreamPanel("output", "Output stream", form.output, tables, outBits);
     const lines = form.source.split("\n");
-    const isShort = lines.length <= 10 && lines.every((line) => line.length <= 72);
+    const isShort = lines.length <= 10 && lines.every((line) => line.length <= 62);
     this.source = h(isShort ? "pre.source.short" : "pre.source");
     this.story = h("div.happening", { "aria-live": "polite" });
     this.names = h("div.names");
@@ -26,13 +26,24 @@ class FormView {
       h("span", h(`i.swatch.${mark}`), ` ${words}`),
     );
     const marks = form.steps.flatMap((step, i) =>
-      step.at && step.at[3] < step.at[2] ? [[i / (form.steps.length - 1), "fault"]] : [],
+      step.at && step.at[3] < step.at[2] ? [[i / (form.steps.length - 1), "back-up"]] : [],
     );
-    this.transport = new Transport(this, { stops: form.steps.length - 1, marks: marks.slice(0, 200) });
+    this.transport = new Transport(this, {
+      stops: form.steps.length - 1,
+      marks: marks.slice(0, 200),
+    });
     this.element = h(
       "main.stepper",
       this.input.element,
-      panel("program", `Form ${form.name}`, tools, this.source, this.story, this.names, h("p.legend", legend)),
+      panel(
+        "program",
+        `Form ${form.name}`,
+        tools,
+        this.source,
+        this.story,
+        this.names,
+        h("p.legend", legend),
+      ),
       this.output.element,
       this.transport.element,
     );
@@ -73,25 +84,41 @@ class FormView {
     this.showNames();
     refill(
       this.story,
-      h("p", tell(step, before)),
+      h("p", tell(step, before, steps[this.index + 1])),
       this.index === last && this.form.cut && h("p.left-out", this.form.cut),
     );
     this.showSource(step);
-    this.transport.show(last ? this.index / last : 1, `step ${number(this.index)} of ${number(last)}`);
+    this.transport.show(
+      last ? this.index / last : 1,
+      `step ${number(this.index)} of ${number(last)}`,
+    );
   }
 
   showStreams(step, before) {
-    const { held, bits } = this.form.input;
+    const { held } = this.form.input;
     const [start, from, to, resume] = step.at ?? Array(4).fill(step.pointer);
-    const marks = [["done", 0, start], ["held", start, from], ["now", from, to], ["back", resume, to]];
+    const marks = [
+      ["done", 0, start],
+      ["held", start, from],
+      ["now", from, to],
+      ["back", resume, to],
+    ];
     if (step.ahead?.peek) marks.push(["peek", ...step.ahead.peek]);
-    this.input.show({ length: held, pointer: step.pointer, focus: to, marks, of: ` of ${number(Math.ceil(bits / 8))}` });
+    this.input.show({ length: held, pointer: step.pointer, focus: to, marks });
     const { written } = step;
-    this.output.show({ length: written, pointer: written, focus: written, marks: [["now", before.written, written]] });
+    this.output.show({
+      length: written,
+      pointer: written,
+      focus: written,
+      marks: [["now", before.written, written]],
+    });
   }
 
   showSource(step) {
-    const lit = [[step.span, step.ok ? "now" : "now.failed"], [step.ahead?.span, "peek"]];
+    const lit = [
+      [step.span, step.ok ? "now" : "now.failed"],
+      [step.ahead?.span, "peek"],
+    ];
     const pieces = [];
     let at = 0;
     for (const [[start, end], mark] of lit.filter(([span]) => span)) {
@@ -105,45 +132,69 @@ class FormView {
 
   /** Part of the source, with its comments set back. Literals may hold what looks like one. */
   text(start, end) {
-    const parts = this.characters.slice(start, end).join("").split(/("[^"]*"|\/\*[^]*?\*\/)/);
+    const parts = this.characters
+      .slice(start, end)
+      .join("")
+      .split(/("[^"]*"|\/\*[^]*?\*\/)/);
     return parts.map((part) => (part.startsWith("/*") ? h("span.comment", part) : part));
   }
 
   showNames() {
-    const bound = this.form.steps.slice(0, this.index + 1).flatMap((step) => (step.bound ? [step.bound] : []));
+    const bound = this.form.steps
+      .slice(0, this.index + 1)
+      .flatMap((step) => (step.bound ? [step.bound] : []));
     const values = new Map(bound.map((binding) => [binding[0], binding]));
     const fresh = this.form.steps[this.index].bound;
     const rows = [...values.values()].map((binding) => {
       const [name, type, length, text] = binding;
       const kind = type === "integer" ? type : `${length} × ${type}`;
-      return h(`div.name.${binding === fresh ? "fresh" : ""}`, h("b", name), h("code", text), h("small", kind));
+      return h(
+        `div.name.${binding === fresh ? "fresh" : ""}`,
+        h("b", name),
+        h("code", text),
+        h("small", `(${kind})`),
+      );
     });
-    refill(this.names, h("h3", "Names"), rows.length ? rows : h("span.hint", "None has a value yet."));
+    refill(
+      this.names,
+      h("h3", "Names"),
+      rows.length ? rows : h("span.hint", "None has a value yet."),
+    );
     if (fresh) reveal(this.names, this.names.querySelector(".fresh"), 0);
   }
 }
 
 /** A step in words. */
-function tell(step, before) {
+function tell(step, before, after) {
   if (step.side === "start") return [h("b", "Ready. "), "Step forward to apply the first term."];
   if (step.side === "end") {
     if (step.error) return [h("b.bad", "The form fails. "), step.error];
-    return [h("b", `The form returns ${step.code}. `), !step.returned && "It has read all of its input."];
+    return [
+      h("b", `The form returns ${step.code}. `),
+      !step.returned && "It has read all of its input.",
+    ];
   }
-  const [start, from, to, resume] = step.at;
-  const emitted = step.written - before.written;
-  const outcome = !step.ok ? "fails" : to > from ? `matches ${amount(to - from)}` : emitted ? `emits ${amount(emitted)}` : "succeeds";
-  const [next, rule] = step.next;
+  const [start, , to, resume] = step.at;
+  const label = after?.label ?? null;
   const sentences = [
     step.ahead && lookAhead(step.ahead),
-    resume < to && `The rule gives back ${amount(to - resume)}, and reading resumes at ${offset(resume)}.`,
+    resume < to &&
+      `The rule gives back ${amount(to - resume)}; reading resumes at ${offset(resume)}.`,
     step.pointer > start && `The input pointer moves on to ${offset(step.pointer)}.`,
-    next === "rule" && `Rule ${rule + 1} is next.`,
-    next === "transfer" && `Control goes to rule ${rule + 1}.`,
-    next === "top" && "Input remains, so the form starts again from the top.",
+    step.next === "rule" && "On to the next rule.",
+    step.next === "transfer" &&
+      (label === null ? "Control is transferred." : `On to label ${label}.`),
+    step.next === "top" && "Input remains, so the form starts again from the top.",
   ];
-  const heading = `Rule ${step.rule + 1}: the ${step.side} term ${outcome}. `;
+  const heading = `The ${step.side} term ${outcome(step, before)}. `;
   return [h(step.ok ? "b" : "b.bad", heading), sentences.filter(Boolean).join(" ")];
+}
+
+function outcome({ ok, at: [, from, to], written, bound }, before) {
+  if (!ok) return "fails";
+  if (to > from) return `matches ${amount(to - from)}`;
+  if (written > before.written) return `emits ${amount(written - before.written)}`;
+  return bound ? `gives ${bound[0]} a value` : "succeeds";
 }
 
 function lookAhead({ stop, tries }) {

@@ -21,7 +21,7 @@ const PURPOSES = {
   UC: "Data on the user connection, between the user process and the DRS.",
   SC: "Data on the server connection, between the DRS and the serving process.",
   direct: "Data between two programs, on a connection that no job has taken.",
-  output: "The form emits data, which the DRS passes on to the other party.",
+  output: "The form emits data for the other party; only the first few pieces of a step get a row.",
   end: "The form has stopped, and its code goes to the user in a TERMINATE.",
 
   text: "Characters of the network virtual terminal, as the user’s TELNET sent or received them.",
@@ -48,7 +48,8 @@ const PURPOSES = {
   bad: "These bytes on the control link are no command, and earn an ERR.",
   data: "Data on a connection’s own link, paid for out of the sender’s allocation.",
 
-  message: "A host gives its IMP a message, which crosses the network in packets of up to 1,008 bits.",
+  message:
+    "A host gives its IMP a message, which crosses the network in packets of up to 1,008 bits.",
   RFNM: "Ready for next message: the last one has arrived, so its link may be used again.",
   dead: "The IMP reports that the destination is down, or cannot be reached.",
   incomplete: "The IMP has given the message up; it may or may not have arrived.",

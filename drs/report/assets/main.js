@@ -28,7 +28,10 @@ function runsPage({ runs, index }) {
   const built = new Map();
   const route = () => {
     const [runNumber, name, formNumber] = location.hash.slice(1).split("/");
-    const firstFailure = Math.max(0, runs.findIndex((run) => !run.ok));
+    const firstFailure = Math.max(
+      0,
+      runs.findIndex((run) => !run.ok),
+    );
     const which = runs[runNumber - 1] ? runNumber - 1 : firstFailure;
     const run = runs[which];
     const title = VIEWS.find((each) => each.toLowerCase() === name) ?? VIEWS[0];

@@ -23,7 +23,10 @@ class MapPanel {
     this.lines = new Map(
       lines.map((ends) => {
         const [one, other] = ends.map((end) => this.imps.get(end));
-        return [lineKey(...ends), svg("path.line", { d: `M${one.x} ${one.y} ${other.x} ${other.y}` })];
+        return [
+          lineKey(...ends),
+          svg("path.line", { d: `M${one.x} ${one.y} ${other.x} ${other.y}` }),
+        ];
       }),
     );
     this.crosses = svg("g");
@@ -82,7 +85,10 @@ class MapPanel {
       line.classList.toggle("noisy", faults.has(`noise ${key}`));
     }
     const active = [...faults.values()];
-    refill(this.crosses, active.map(({ at }) => at && moved(cross(), ...at)));
+    refill(
+      this.crosses,
+      active.map(({ at }) => at && moved(cross(), ...at)),
+    );
     refill(this.packets, this.packetsAt(time));
     const words = active.map((fault) => fault.words);
     if (time >= (this.run.trafficEnds ?? Infinity)) words.push("packets are left out from here");
@@ -96,7 +102,9 @@ class MapPanel {
       const [start, end, from, to, kind] = hops[i];
       if (start < time - this.longestHop) break;
       if (time >= end) continue;
-      shapes.push(moved(packetShape(kind), ...this.between(from, to, (time - start) / (end - start))));
+      shapes.push(
+        moved(packetShape(kind), ...this.between(from, to, (time - start) / (end - start))),
+      );
     }
     return shapes;
   }
@@ -121,7 +129,10 @@ class MapPanel {
       const name = imps.map((imp) => this.imps.get(imp).name).join("–");
       return event === "line-noise"
         ? [`noise ${lineKey(...imps)}`, { words: `${name} is noisy` }]
-        : [`line ${lineKey(...imps)}`, { words: `${name} is down`, at: this.between(...imps, 0.5) }];
+        : [
+            `line ${lineKey(...imps)}`,
+            { words: `${name} is down`, at: this.between(...imps, 0.5) },
+          ];
     }
     const { name, x, y } = this.imps.get(impOf(host));
     return event.startsWith("imp")

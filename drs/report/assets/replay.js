@@ -11,7 +11,11 @@ class Replay {
     this.figure = new FigurePanel(run, formLink);
     this.map = new MapPanel(run);
     this.detail = new DetailPanel(run, formLink, () => this.deselect());
-    this.sequence = new SequencePanel(run, (row) => this.pick(row), () => this.refolded());
+    this.sequence = new SequencePanel(
+      run,
+      (row) => this.pick(row),
+      () => this.refolded(),
+    );
     this.sequence.element.append(this.detail.element);
     const marks = run.rows
       .filter((row) => row.kind in MARKED)
@@ -75,7 +79,8 @@ class Replay {
   }
 
   refolded() {
-    if (!this.sequence.rows.includes(this.row)) this.show(this.time, this.sequence.rowAt(this.time));
+    if (!this.sequence.rows.includes(this.row))
+      this.show(this.time, this.sequence.rowAt(this.time));
     this.sequence.scrollToCurrent();
   }
 
@@ -90,7 +95,8 @@ class Replay {
   }
 
   advance(elapsed) {
-    const fraction = this.timeline.fractionAt(this.time) + (elapsed * this.speed) / this.timeline.length;
+    const fraction =
+      this.timeline.fractionAt(this.time) + (elapsed * this.speed) / this.timeline.length;
     this.seek(Math.min(1, fraction));
     return fraction < 1 && this.timeline.end > 0;
   }
@@ -98,7 +104,8 @@ class Replay {
   action(event) {
     if (event.key === "Escape") return () => this.deselect();
     if (event.key === "Enter" && event.target === document.body && this.row) {
-      return () => (this.row.kind === "ICP" ? this.sequence.flip(this.row.group) : this.pick(this.row));
+      return () =>
+        this.row.kind === "ICP" ? this.sequence.flip(this.row.group) : this.pick(this.row);
     }
     if (LAYERS[event.key - 1]) return () => this.sequence.toggle(event.key - 1);
     return this.transport.action(event);

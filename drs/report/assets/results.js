@@ -6,10 +6,16 @@ function terminalsView(run) {
   if (!run.terminals.length) return nothing("Nothing was typed or printed in this run.");
   const sheets = run.terminals.map(({ who, actor, pieces }) => {
     const lane = run.lanes.find((each) => each.name === actor && each.kind !== "drs");
-    const paper = pieces.map(([kind, text]) => h(`span.${kind}`, text.replace(/\r[\0]?(?=\n|$)/g, "")));
+    const paper = pieces.map(([kind, text]) =>
+      h(`span.${kind}`, text.replace(/\r[\0]?(?=\n|$)/g, "")),
+    );
     return panel("terminal", who, h("span.hint", place(lane).join(", ")), h("pre", paper));
   });
-  const legend = h("p.legend", h("span", h("b.typed", "bold"), ": typed"), h("span", "plain: printed"));
+  const legend = h(
+    "p.legend",
+    h("span", h("b.typed", "bold"), ": typed"),
+    h("span", "plain: printed"),
+  );
   return { element: h("main.results", h("div.sheets", sheets), legend) };
 }
 
@@ -19,12 +25,21 @@ function dataView(run, formLink) {
     const { name, job, reads, ending } = form;
     const tables = alphabets(form.ebcdic);
     const other = reads === "user" ? "server" : "user";
-    const end = ending ? [`code ${ending.code}`, ending.reason].filter(Boolean).join(": ") : "still running at the end";
+    const end = ending
+      ? [`code ${ending.code}`, ending.reason].filter(Boolean).join(": ")
+      : "still running at the end";
     return panel(
       "data",
       `Form ${name}`,
-      [h("span.hint", `job ${job} · ${end}`), h("a", { href: formLink(index) }, `Step through ${name}`)],
-      h("div.pair", dumpBox(`In, from the ${reads}`, form.input, tables), dumpBox(`Out, to the ${other}`, form.sent, tables)),
+      [
+        h("span.hint", `job ${job} · ${end}`),
+        h("a", { href: formLink(index) }, `Step through ${name}`),
+      ],
+      h(
+        "div.pair",
+        dumpBox(`In, from the ${reads}`, form.input, tables),
+        dumpBox(`Out, to the ${other}`, form.sent, tables),
+      ),
     );
   });
   return { element: h("main.results", cards) };
@@ -55,8 +70,13 @@ function expectationsView(run) {
       h("td", h("code", wanted), !ok && h("p", "got: ", h("code", got))),
     ),
   );
-  const head = h("tr", ["Result", "Step", "Time", "Who", "Wanted"].map((name) => h("th", name)));
-  return { element: h("main.results", h("section.panel", h("table", h("thead", head), h("tbody", rows)))) };
+  const head = h(
+    "tr",
+    ["Result", "Step", "Time", "Who", "Wanted"].map((name) => h("th", name)),
+  );
+  return {
+    element: h("main.results", h("section.panel", h("table", h("thead", head), h("tbody", rows)))),
+  };
 }
 
 function failureNotice({ step, line, who, wanted, got, notes }) {

@@ -7,6 +7,7 @@ const LAYERS = [
   ["ncp", "NCP commands"],
   ["imp", "IMP messages"],
 ];
+const CHUNK = 250;
 
 class SequencePanel {
   /** `picked` is called with a row that is clicked, and `refolded` when the rows have changed. */
@@ -23,6 +24,10 @@ class SequencePanel {
       { "--lanes": run.lanes.length },
       h("div.sheet", h("div.lifelines", lifelines), this.heads, this.list),
     );
+    this.watcher = new IntersectionObserver(
+      (entries) => entries.forEach((each) => each.isIntersecting && this.drawChunk(each.target)),
+      { root: this.box, rootMargin: "100%" },
+    );
     this.buttons = LAYERS.map(([layer, name], i) =>
       h(`button.layer.${layer}`, name, { title: `Key ${i + 1}`, click: () => this.toggle(i) }),
     );
@@ -36,7 +41,7 @@ class SequencePanel {
         `div.lane.${kind === "drs" ? "hub" : ""}`,
         { title: `${name}: ${KINDS[kind] ?? kind} at site ${site}` },
         h("b", name),
-        h("small", host && kind !== "host" ? `${host} · ${site}` : `site ${site}`),
+        h("small", kind === "host" ? "no actor" : host ? `${host} · ${site}` : `site ${site}`),
       ),
     );
   }
@@ -69,26 +74,39 @@ class SequencePanel {
     this.buttons.forEach((button, i) => (button.ariaPressed = this.layers.has(LAYERS[i][0])));
     this.rows = this.run.rows.filter((row) => this.shows(row));
     this.byTime = [...this.rows].sort((a, b) => a.t - b.t);
-    const blocks = [];
+    this.watcher.disconnect();
+    this.undrawn = new Map(
+      inChunks(this.rows).map((rows) => [h("div.chunk", { "--rows": rows.length }), rows]),
+    );
+    const chunks = [...this.undrawn.keys()];
+    refill(this.list, chunks);
+    chunks.forEach((chunk, i) => (i ? this.watcher.observe(chunk) : this.drawChunk(chunk)));
+  }
+
+  drawChunk(chunk) {
     let frame = null;
-    for (const row of this.rows) {
-      if (!this.elements.has(row)) this.elements.set(row, this.drawRow(row));
-      const element = this.elements.get(row);
+    for (const row of this.undrawn.get(chunk) ?? []) {
+      const element = this.elementOf(row);
       if (row.kind === "ICP") {
         element.querySelector("button").ariaExpanded = this.isOpen(row.group);
-        blocks.push((frame = h("div.group", { role: "group", "aria-label": `ICP: ${row.text}` })));
+        chunk.append((frame = h("div.group", { role: "group", "aria-label": `ICP: ${row.text}` })));
       }
-      if (row.group) frame.append(element);
-      else blocks.push(element);
+      (row.group ? frame : chunk).append(element);
     }
-    refill(this.list, blocks);
+    this.undrawn.delete(chunk);
+  }
+
+  elementOf(row) {
+    if (!this.elements.has(row)) this.elements.set(row, this.drawRow(row));
+    return this.elements.get(row);
   }
 
   drawRow(row) {
     const { from, to = from } = row;
     const shape = from === undefined ? "band" : from === to ? "note" : "arrow";
     const fold = { title: "Show or hide this ICP’s commands", click: () => this.flip(row.group) };
-    const tag = row.kind === "ICP" ? h("button.tag", row.tag, fold) : row.tag && h("b.tag", row.tag);
+    const tag =
+      row.kind === "ICP" ? h("button.tag", row.tag, fold) : row.tag && h("b.tag", row.tag);
     const heads = row.kind === "talk" ? "left.right" : to > from ? "right" : "left";
     const lost = row.layer !== "imp" && this.run.messages[row.message]?.fate;
     return h(
@@ -98,7 +116,7 @@ class SequencePanel {
       h(
         "div.track",
         shape !== "band" && { "--from": Math.min(from, to), "--span": Math.abs(to - from) },
-        h("span.label", tag, row.text, lost && ` ✕ ${lost}`),
+        h("span.label", { title: visible(row.text) }, tag, row.text, lost && ` ✕ ${lost}`),
         shape === "arrow" && h(`i.shaft.${heads}`),
       ),
     );
@@ -114,12 +132,26 @@ class SequencePanel {
   }
 
   mark(row) {
-    this.elements.get(this.current)?.removeAttribute("aria-current");
-    this.elements.get((this.current = row))?.setAttribute("aria-current", "true");
+    if (this.current) this.elementOf(this.current).removeAttribute("aria-current");
+    if (row) this.elementOf(row).setAttribute("aria-current", "true");
+    this.current = row;
   }
 
   scrollToCurrent() {
-    const element = this.elements.get(this.current);
-    if (element) reveal(this.box, element, this.heads.offsetHeight);
+    if (!this.current) return;
+    for (const [chunk, rows] of this.undrawn) {
+      if (rows.includes(this.current)) this.drawChunk(chunk);
+    }
+    reveal(this.box, this.elementOf(this.current), this.heads.offsetHeight);
   }
+}
+
+/** Rows are drawn a chunk at a time, as they come into sight. No chunk ends inside an ICP. */
+function inChunks(rows) {
+  const chunks = [[]];
+  for (const row of rows) {
+    if (chunks.at(-1).length >= CHUNK && (!row.group || row.kind === "ICP")) chunks.push([]);
+    chunks.at(-1).push(row);
+  }
+  return chunks;
 }

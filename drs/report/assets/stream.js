@@ -33,7 +33,7 @@ class StreamPanel {
     }
     const more = 8 * (lastByte + perRow) < length && h("p.hint", "More follows.");
     refill(this.tape, rows, more);
-    refill(this.readout, h("i.caret"), `Pointer at ${offset(pointer)}`, view.of);
+    refill(this.readout, h("i.caret"), `Pointer at ${offset(pointer)}`);
     const row = rows[Math.floor(focus / 8 / perRow) - firstRow];
     if (row) reveal(this.tape, row, 0);
   }
@@ -42,7 +42,8 @@ class StreamPanel {
     const { length, pointer, marks } = this.view;
     const [start, octet] = [8 * index, this.data[index]];
     const width = this.inBits ? 1 : 4;
-    const classes = (from, to) => marks.filter((m) => m[1] < to && m[2] > from && m[1] < m[2]).map((m) => m[0]);
+    const classes = (from, to) =>
+      marks.filter((m) => m[1] < to && m[2] > from && m[1] < m[2]).map((m) => m[0]);
     const digits = [];
     for (let at = start; at < start + 8; at += width) {
       const names = at < length ? classes(at, at + width) : [];

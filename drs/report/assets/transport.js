@@ -47,7 +47,11 @@ class Transport {
 
   button(icon, label, key, click) {
     const picture = svg("svg", { viewBox: "0 0 16 16" }, svg("path", { d: ICONS[icon] }));
-    return h(`button.go-${icon}`, { "aria-label": label, title: `${label} (${key})`, click }, picture);
+    return h(
+      `button.go-${icon}`,
+      { "aria-label": label, title: `${label} (${key})`, click },
+      picture,
+    );
   }
 
   show(fraction, text) {

@@ -69,6 +69,7 @@ class Cast:
         for job in (event for event in recording.events if event["event"] == "job"):
             servers.add(self.holder(socket(job["server"]["site"], job["server"]["socket"])))
             servers.discard(self.holder(socket(job["user"]["site"], job["user"]["socket"])))
+        servers.update(key for key, each in self._members.items() if each["kind"] == "host")
         order = sorted(self._members, key=lambda key: 1 if key == DRS else 2 * (key in servers))
         self._lanes = {key: lane for lane, key in enumerate(order)}
 
@@ -91,8 +92,10 @@ class Cast:
 
     def _first_at(self, site: str) -> str:
         keys = [key for key, member in self._members.items() if member["site"] == site]
-        if keys:
-            return keys[0]
+        return keys[0] if keys else self._bare_host(site)
+
+    def _bare_host(self, site: str) -> str:
+        """A lane for what is sent to a host where no actor takes it."""
         key = f"site {site}"
         self._members[key] = self._member(self._hosts.get(site, key), "host", site)
         return key
@@ -117,11 +120,15 @@ class Cast:
                         user = socket(event["host"], event["U"])
                         self._hold(user, actor_of(caller["who"]))
                         self._hold(user.plus(2), actor_of(caller["who"]))
-        # Only now is it known who listened on the sockets that steps opened.
-        for event in events:
-            if (event["layer"], event["event"]) == ("icp", "answer"):
-                listener = self.holder(socket(event["host"], event["L"]))
-                self._hold(socket(event["host"], event["S"]), listener)
+        # An ICP ties L to S. A service is known by its L, and a step's listener only by its S.
+        for event in (event for event in events if event["event"] == "answer"):
+            pair = socket(event["host"], event["L"]), socket(event["host"], event["S"])
+            if key := self._holders.get(pair[1]) or self._holders.get(pair[0]):
+                self._holders[pair[0]] = key
+                self._hold(pair[1], key)
+        for event in (event for event in events if event["event"] == "call"):
+            if (called := socket(event["peer"], event["L"])) not in self._holders:
+                self._holders[called] = self._bare_host(called.site)
 
     def _drs_is_used(self, events: list[Event]) -> bool:
         return any(

@@ -43,7 +43,7 @@ class Messages:
         self._contents: dict[int, list[tuple[Data, Wire, ALL | None]]] = {}
         self._told: dict[Wire, list[Data]] = {}
 
-    def new_chapter(self) -> None:
+    def new_step(self) -> None:
         """Tell each connection's next few messages again."""
         self._told.clear()
 

@@ -12,7 +12,7 @@ MOST_FORMS = 40
 TRAFFIC = "protocol events"
 # Each sort of event has its own room, so that a flood of one cannot crowd out the story.
 ROOM = {
-    TRAFFIC: 30_000,
+    TRAFFIC: 20_000,
     "openings and closings of connections": 6_000,
     "faults": 1_000,
     "lines of narration": 2_000,
@@ -64,6 +64,7 @@ class Recording:
         self.full_at: dict[str, float] = {}
         """When each sort ran out of room."""
         self._used: Counter[str] = Counter()
+        self._step = 0
         self._pieces: Counter[object] = Counter()
 
     def __call__(self, event: Event) -> None:
@@ -82,7 +83,8 @@ class Recording:
             case "form", _:
                 self._form(event)
             case layer, name:
-                if name == "say":
+                if event.get("step", self._step) != self._step:
+                    self._step = event["step"]
                     self._pieces.clear()
                 self._keep(_sort(layer, name), event)
 

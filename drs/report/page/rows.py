@@ -37,11 +37,8 @@ class Rows:
         }
 
         def position(row: Data) -> tuple[int, int, int]:
-            return (
-                heads.get(int(row.get("group", 0)), row["place"]),
-                row["place"],
-                _DEPTH[row["layer"]],
-            )
+            place: int = row["place"]
+            return heads.get(row.get("group", 0), place), place, _DEPTH[row["layer"]]
 
         return [
             {key: value for key, value in row.items() if key != "place"}

@@ -39,10 +39,12 @@ class _Teller:
         self._traffic_ends = recording.full_at.get(TRAFFIC, inf)
         self._past_traffic = False
         self._act: Data = {}
+        self._step = 0
 
     def take(self, event: Event) -> None:
         if event["t"] >= self._traffic_ends and not self._past_traffic:
-            self.rows.add("story", "gap", "From here on, messages and packets are left out.")
+            words = "From here on, messages and packets are left out."
+            self.rows.add("story", "gap", words, t=self._traffic_ends)
             self._past_traffic = True
         match event["layer"]:
             case "imp":
@@ -59,11 +61,13 @@ class _Teller:
                 self._story(event)
 
     def _story(self, event: Event) -> None:
+        if event.get("step", self._step) != self._step:
+            self._step = event["step"]
+            self.messages.new_step()
         who = event.get("who")
         lanes = [self._cast.lane(actor_of(who))] if who else []
         match event["event"]:
             case "say":
-                self.messages.new_chapter()
                 self.rows.add("story", "say", " ".join(event["text"].split()))
             case "act" if who:
                 # The arrows that follow show the data itself.

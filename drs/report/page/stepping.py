@@ -95,11 +95,11 @@ def _step(step: Step) -> Data:
     if step.span is None:
         return data | {"code": step.code, "error": step.error, "returned": step.returned}
     data |= {
-        "rule": step.rule,
+        "label": step.label,
         "span": [step.span.start, step.span.end],
         "ok": step.succeeded,
         "at": [step.rule_start, step.before, step.after, step.resume],
-        "next": [step.next, step.next_rule],
+        "next": step.next,
     }
     if bound := step.bound:
         text = bound.text[:_LONGEST_VALUE] + "…" * (len(bound.text) > _LONGEST_VALUE)
