@@ -2,24 +2,20 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from io import StringIO
+from collections.abc import Sequence
 
 import click
 
 from drs.cli.errors import Unusable
+from drs.cli.run_outputs import reporting, reporting_in_folder, teller, tracing
 from drs.cli.signals import unwinding_on_signals
-from drs.cli.writing import open_output, print_lines
+from drs.cli.writing import print_lines
 from drs.report.story import Story
 from drs.scenario import Scenario, ScenarioError, load, play, shipped_names
 from drs.text import printable
-from ncp_sim import json_lines
-from ncp_sim.trace import Event, Observer
+from ncp_sim.trace import Observer
 
 _FIGURES = ("figure1", "figure2", "figure3", "figure4")
-_INDEX = "index.html"
-_TRACE_BUFFER = 65_536
 
 _verbose = click.option(
     "-v",
@@ -35,7 +31,7 @@ _verbose = click.option(
 def demo(report: str | None, verbose: int) -> None:
     """Run the four figures of RFC 166, and tell the story of each."""
     scenarios = _load_all(_FIGURES)
-    with unwinding_on_signals(), _reporting_in_folder(report, scenarios) as recordings:
+    with unwinding_on_signals(), reporting_in_folder(report, scenarios) as recordings:
         failures = _play_all(scenarios, None, None, verbose, recordings)
     _exit(failures)
 
@@ -73,7 +69,7 @@ def run(
         raise click.UsageError("--trace and --report name the same file; give each its own")
     else:
         loaded = _load_all(scenarios)
-        with unwinding_on_signals(), _reporting(report, loaded) as recordings:
+        with unwinding_on_signals(), reporting(report, loaded) as recordings:
             # With a trace or a page on standard output, there is no room there for the story.
             quiet = "-" in (trace, report)
             failures = _play_all(loaded, seed, trace, verbose, recordings, quiet)
@@ -97,8 +93,8 @@ def _play_all(
 ) -> list[str]:
     """Returns the failures. There is a recording for each scenario, or else for none."""
     failures = []
-    with _tracing(trace, scenarios) as tracers:
-        tell = _teller(quiet)
+    with tracing(trace, scenarios) as tracers:
+        tell = teller(quiet)
         for number, scenario in enumerate(scenarios):
             if number:
                 tell("\n")
@@ -117,85 +113,3 @@ def _exit(failures: list[str]) -> None:
     for failure in failures:
         click.echo(printable(failure), err=True)
     sys.exit(1 if failures else 0)
-
-
-def _teller(quiet: bool) -> Callable[[str], None]:
-    coloured = sys.stdout is not None and sys.stdout.isatty() and not os.environ.get("NO_COLOR")
-
-    def tell(line: str) -> None:
-        nonlocal quiet
-        if not quiet:
-            try:
-                print_lines([line if coloured else click.unstyle(line)])
-            except click.exceptions.Exit:
-                quiet = True  # The reader has gone, but the exit status and the trace still count.
-
-    return tell
-
-
-@contextmanager
-def _tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observer]]:
-    if path is None:
-        yield []
-        return
-    with open_output(path, _inputs(scenarios)) as output:
-        buffer = StringIO()
-        write = json_lines(buffer)
-
-        def flush() -> None:
-            output.write(buffer.getvalue().encode("ascii"))
-            buffer.seek(0)
-            buffer.truncate()
-
-        def record(event: Event) -> None:
-            write(event)
-            if buffer.tell() > _TRACE_BUFFER:
-                flush()
-
-        yield [record]
-        flush()
-
-
-@contextmanager
-def _reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[Observer]]:
-    """The file is opened first, so that a long run is not wasted on one that cannot be written."""
-    if path is None:
-        yield []
-        return
-    from drs.report.page import Recording, run_page  # Most runs can start without it.
-
-    recordings = [Recording() for _ in scenarios]
-    with open_output(path, _inputs(scenarios)) as output:
-        yield recordings
-        output.write(run_page(recordings))
-
-
-@contextmanager
-def _reporting_in_folder(
-    folder: str | None, scenarios: list[Scenario]
-) -> Iterator[Sequence[Observer]]:
-    if folder is None:
-        yield []
-        return
-    from drs.report.page import Recording, index_page, run_page
-
-    try:
-        os.makedirs(folder, exist_ok=True)
-    except OSError as error:
-        raise Unusable(printable(f"cannot make the folder {folder}: {error.strerror}")) from None
-    recordings = {f"{each.name}.html": Recording() for each in scenarios}
-    yield list(recordings.values())
-    pages = {name: run_page([each], _INDEX) for name, each in recordings.items()}
-    pages[_INDEX] = index_page("The Data Reconfiguration Service of RFC 166", recordings)
-    for name, page in pages.items():
-        with open_output(os.path.join(folder, name), {}) as output:
-            output.write(page)
-    click.echo(printable(f"Open {os.path.join(folder, _INDEX)} in a browser."), err=True)
-
-
-def _inputs(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
-    return {
-        f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
-        for each in scenarios
-        for file in each.files
-    }

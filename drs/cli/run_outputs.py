@@ -1,0 +1,101 @@
+"""Where a run goes: its story, its trace and its pages."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from io import StringIO
+
+import click
+
+from drs.cli.errors import Unusable
+from drs.cli.writing import open_output, print_lines
+from drs.scenario import Scenario
+from drs.text import printable
+from ncp_sim import json_lines
+from ncp_sim.trace import Event, Observer
+
+_INDEX = "index.html"
+_TRACE_BUFFER = 65_536
+
+
+def teller(quiet: bool) -> Callable[[str], None]:
+    coloured = sys.stdout is not None and sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+
+    def tell(line: str) -> None:
+        nonlocal quiet
+        if not quiet:
+            try:
+                print_lines([line if coloured else click.unstyle(line)])
+            except click.exceptions.Exit:
+                quiet = True  # The reader has gone, but the exit status and the trace still count.
+
+    return tell
+
+
+@contextmanager
+def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observer]]:
+    if path is None:
+        yield []
+        return
+    with open_output(path, _inputs(scenarios)) as output:
+        buffer = StringIO()
+        write = json_lines(buffer)
+
+        def flush() -> None:
+            output.write(buffer.getvalue().encode("ascii"))
+            buffer.seek(0)
+            buffer.truncate()
+
+        def record(event: Event) -> None:
+            write(event)
+            if buffer.tell() > _TRACE_BUFFER:
+                flush()
+
+        yield [record]
+        flush()
+
+
+@contextmanager
+def reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[Observer]]:
+    """The file is opened first, so that a long run is not wasted on one that cannot be written."""
+    if path is None:
+        yield []
+        return
+    from drs.report.page import Recording, run_page  # Most runs can start without it.
+
+    recordings = [Recording() for _ in scenarios]
+    with open_output(path, _inputs(scenarios)) as output:
+        yield recordings
+        output.write(run_page(recordings))
+
+
+@contextmanager
+def reporting_in_folder(
+    folder: str | None, scenarios: list[Scenario]
+) -> Iterator[Sequence[Observer]]:
+    if folder is None:
+        yield []
+        return
+    from drs.report.page import Recording, index_page, run_page
+
+    try:
+        os.makedirs(folder, exist_ok=True)
+    except OSError as error:
+        raise Unusable(printable(f"cannot make the folder {folder}: {error.strerror}")) from None
+    recordings = {f"{each.name}.html": Recording() for each in scenarios}
+    yield list(recordings.values())
+    pages = {name: run_page([each], _INDEX) for name, each in recordings.items()}
+    pages[_INDEX] = index_page("The Data Reconfiguration Service of RFC 166", recordings)
+    for name, page in pages.items():
+        with open_output(os.path.join(folder, name), {}) as output:
+            output.write(page)
+    click.echo(printable(f"Open {os.path.join(folder, _INDEX)} in a browser."), err=True)
+
+
+def _inputs(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
+    return {
+        f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
+        for each in scenarios
+        for file in each.files
+    }
