@@ -20,6 +20,7 @@ from ncp_sim.ncp import PATIENCE, Cause, Connection, Ncp, Receiver, Sender
 _SOCKET_BITS = 32
 _LAST_USER_SOCKET = 0xFFFFFFFC
 # A caller that never allocates must let go of L while those queued behind it are still waiting.
+# With nobody behind it, a caller gets the usual patience: on a loaded network it needs that.
 _LONGEST_TURN = PATIENCE / 2
 
 
@@ -68,7 +69,7 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     contact.window = (1, _SOCKET_BITS)
     contact.on_data = received
     contact.resume()
-    error = await _ending(ncp, contact, PATIENCE)
+    error = await _ending(ncp, contact)
     number = Bits.from_joined(pieces)
     if isinstance(error, Broken):
         # Even with S in hand: the server has given this call up, and would never ask for the pair.
@@ -86,17 +87,27 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
 async def _send_socket(ncp: Ncp, contact: Sender, server: int) -> None:
     contact.write(Bits.from_bytes(server.to_bytes(4)))
     contact.close()
-    error = await _ending(ncp, contact, _LONGEST_TURN)
+    error = await _ending(ncp, contact)
     # The user closes as soon as it has S, and on a noisy line its CLS can overtake the RFNM.
     # So it is the RFNM that says whether S arrived.
     if not contact.delivered:
         raise Unavailable(str(error))
 
 
-async def _ending(ncp: Ncp, contact: Connection, seconds: float) -> Exception | None:
+async def _ending(ncp: Ncp, contact: Connection) -> Exception | None:
     """Wait for the connection through L to end, and say what went wrong, if anything."""
     timer = Timer(ncp.context.clock)
-    timer.start(seconds, contact.abort, Cause.ABORTED)
+    seconds = _LONGEST_TURN
+
+    def turn_over() -> None:
+        nonlocal seconds
+        if ncp.is_wanted(contact.local.socket):
+            contact.abort(Cause.ABORTED)
+        else:
+            seconds = PATIENCE
+            timer.start(PATIENCE - _LONGEST_TURN, contact.abort, Cause.ABORTED)
+
+    timer.start(seconds, turn_over)
     ended: Deferred[None] = Deferred(lambda _: timer.stop())
     contact.on_end(lambda _: None if ended.called else ended.callback(None))
     await ended

@@ -159,9 +159,13 @@ def _on_link(connection: Connection | None, command: Command) -> ErrorCode | Non
         case Sender() as sender, GVB() as request:
             sender.gvb_received(request)
         case Receiver() as receiver, RET() as returned:
-            if not receiver.can_return(returned):
+            # Even a wrong RET is heeded: its sender has given that allocation up, and would
+            # wait for ever if we went on counting it as held.
+            possible = receiver.can_return(returned)
+            asked = receiver.ret_received(returned)
+            if not possible:
                 return ErrorCode.BAD_PARAMETERS
-            if not receiver.ret_received(returned):
+            if not asked:
                 return ErrorCode.UNDEFINED
         case _:
             connection.interrupt_received()

@@ -65,6 +65,10 @@ class Ncp:
     def stop_listening(self, socket: int) -> None:
         self._sockets.listeners.pop(socket, None)
 
+    def is_wanted(self, socket: int) -> bool:
+        """Whether a request is queued for one of this host's sockets."""
+        return self._sockets.has_queue(socket)
+
     def fresh_sockets(self) -> int:
         """An even socket that is free, as are the three after it."""
         return self._sockets.fresh()
@@ -88,6 +92,16 @@ class Ncp:
     def connections(self) -> list[Connection]:
         """Every entry in the tables, whether queued, requested, open or closing."""
         return [each for peer in self._peers.values() for each in peer.connections.values()]
+
+    @property
+    def holdings(self) -> list[str]:
+        """Each socket and link that is not free. With no `connections`, there should be none."""
+        return [f"socket {socket:X}" for socket in self._sockets.held] + [
+            f"link {link} {way} site {site:02X}"
+            for site, peer in self._peers.items()
+            for way, links in (("to", peer.senders), ("from", peer.receivers))
+            for link in links
+        ]
 
     @property
     def listening(self) -> list[int]:

@@ -79,8 +79,8 @@ class Receiver(Connection):
 
     def ret_received(self, returned: RET) -> bool:
         """Take allocation back, and say whether a GVB had asked for it."""
-        self.messages -= returned.messages
-        self.bits -= returned.bits
+        self.messages = max(0, self.messages - returned.messages)
+        self.bits = max(0, self.bits - returned.bits)
         asked = self._gvbs > 0
         self._gvbs -= asked
         self._allocate()

@@ -50,11 +50,15 @@ class Sender(Connection):
             self._keeper.wake(self.link)
 
     def close(self, cause: Cause | None = None) -> None:
-        """Close after all that was written has gone, filling the last byte with zeros."""
+        """Close after all that was written has gone, filling the last byte with zeros.
+
+        With a cause the stream is cut short, so fill would be false data: the part is dropped.
+        """
         if self.state is not State.OPEN:
             self.abort(cause)
         elif not self._finishing:
-            self.write(Bits.from_zeros(-len(self._unsent) % self.byte_size))
+            if cause is None:
+                self.write(Bits.from_zeros(-len(self._unsent) % self.byte_size))
             self._finishing = True
             self._cause = cause
             self._finish_if_sent()
@@ -128,7 +132,7 @@ class Sender(Connection):
             self._finish_if_sent()
 
     def _finish_if_sent(self) -> None:
-        if self._finishing and not self._unsent and not self._in_transit:
+        if self._finishing and len(self._unsent) < self.byte_size and not self._in_transit:
             self.abort(self._cause)
 
     def request_command(self) -> Command:

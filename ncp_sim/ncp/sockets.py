@@ -33,6 +33,14 @@ class Sockets:
         self._queued = 0
         self._fresh = _FIRST_FRESH
 
+    @property
+    def held(self) -> list[int]:
+        """The sockets that are taken, or have requests waiting."""
+        return sorted({*self.taken, *self._queues})
+
+    def has_queue(self, socket: int) -> bool:
+        return socket in self._queues
+
     def fresh(self) -> int:
         """The first, even, of four sockets in a row that nothing uses or has lately used."""
         while True:

@@ -108,6 +108,13 @@ def test_a_caller_that_never_allocates_gives_way_to_the_next(net, raw):
     assert len(served) == 1
 
 
+def test_a_slow_caller_with_nobody_behind_it_has_a_minute(net, raw):
+    serve(net, net.host(UCLA).server_endpoint(1))
+    raw.say("01 00000A00 00000001 2A")
+    assert raw.commands(wait=59) == b""
+    assert raw.commands(wait=1).endswith(octets("03 00000001 00000A00"))
+
+
 def call_at_once(net, sites):
     serve(net, net.host(UCLA).server_endpoint(7), Echo)
     results = outcomes(net.host(site).client_endpoint(UCLA, 7).connect(Keeping()) for site in sites)

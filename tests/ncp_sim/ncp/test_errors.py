@@ -4,7 +4,7 @@ import pytest
 from bitstring import Bits
 
 from ncp_sim import Broken
-from ncp_sim.ncp import State
+from ncp_sim.ncp import Cause, State
 from tests.ncp_sim.support import UCSB, named, octets, watch
 
 
@@ -40,7 +40,6 @@ def assert_receives(raw, receiver):
         (3, "04 00 0001 00000001"),
         (3, "01 00000400 00000401 09"),  # the link is in use
         (3, "02 00000301 00000200 10"),  # a second request for an open connection
-        (3, "06 02 0003 00000000"),  # more than was allocated
         (4, "03 00000400 00000401"),
         (4, "04 20 0001 00000001"),
         (4, "05 20 01 01"),
@@ -54,6 +53,21 @@ def test_a_bad_command_is_quoted_back(raw, sender, receiver, code, command):
     assert raw.say("00" + command) == err(code, command)
     assert_sends(raw, sender)
     assert_receives(raw, receiver)
+
+
+def test_a_sender_that_returns_more_than_it_was_given_is_not_left_with_nothing(raw, receiver):
+    ret = "06 02 0003 00000060"
+    assert raw.say(ret) == octets("04 02 0002 00000050") + err(3, ret)
+    assert_receives(raw, receiver)
+
+
+def test_a_stream_that_is_broken_off_gets_no_fill(ncp, raw):
+    sender = ncp.send_to(0x201, UCSB, 0x300, byte_size=16)
+    raw.say("01 00000300 00000201 09  04 09 0008 00001000")
+    sender.write(Bits.from_bytes(b"odd"))
+    sender.close(Cause.RELAY_BROKEN)
+    assert [message[9:] for message in raw.take(9)] == [b"od"]
+    assert raw.commands() == err(0, "FF 04 00000201 00000300") + octets("03 00000201 00000300")
 
 
 def test_reading_stops_at_an_illegal_opcode_but_not_at_bad_parameters(raw):
