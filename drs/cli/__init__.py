@@ -9,6 +9,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "demo": "drs.cli.run",
     "run": "drs.cli.run",
+    "soak": "drs.cli.soak",
     "form": "drs.cli.form",
     "console": "drs.cli.console",
     "serve": "drs.cli.serve",

@@ -1,0 +1,141 @@
+"""`drs soak`."""
+
+import os
+import sys
+import textwrap
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import closing, suppress
+from io import StringIO
+
+import click
+
+from drs.cli.signals import unwinding_on_signals
+from drs.cli.writing import open_output, print_lines
+from drs.report.traffic import traffic_line
+from drs.soak import Outcome, run_seed, run_seeds
+from drs.soak.plan import draw_plan
+from drs.text import printable
+from ncp_sim import json_lines
+from ncp_sim.trace import Event
+
+_DEFAULT_SEEDS = 100
+_WIDTH = 96
+
+
+@click.command()
+@click.option(
+    "--seeds",
+    type=click.IntRange(1, 1_000_000_000),
+    metavar="N",
+    help=f"Run this many seeds: {_DEFAULT_SEEDS} by default, or one with --seed.",
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Start at this seed, not at 0.")
+@click.option(
+    "--workers",
+    type=click.IntRange(1, 256),
+    metavar="N",
+    help="Use this many processes: by default, one a processor.",
+)
+@click.option("--trace", metavar="FILE", help="Write every event of one seed, as JSON Lines.")
+@click.option(
+    "-v",
+    "--verbose",
+    count=True,
+    help="Show the plan and the traffic of one seed. Twice, add the IMPs' messages and packets.",
+)
+def soak(
+    seeds: int | None, seed: int | None, workers: int | None, trace: str | None, verbose: int
+) -> None:
+    """Run random traffic and faults through the DRS, and check what must always hold.
+
+    Each failure comes with the command that replays it. The exit status is 0 if every seed is
+    clean, and 1 if not.
+    """
+    first = seed or 0
+    chosen = range(first, first + (seeds or (_DEFAULT_SEEDS if seed is None else 1)))
+    with unwinding_on_signals():
+        if trace is None and not verbose:
+            outcomes = run_seeds(chosen, workers or os.cpu_count() or 1)
+            with closing(outcomes):
+                failed, summary = _tally(outcomes, chosen)
+        elif len(chosen) == 1:
+            failed, summary = _tally([_replay(first, trace, verbose)], chosen)
+        else:
+            raise click.UsageError("--trace and -v are for one seed; name it with --seed N")
+    if trace != "-":
+        _show(summary)
+    sys.exit(1 if failed else 0)
+
+
+def _replay(seed: int, trace: str | None, verbose: int) -> Outcome:
+    events: list[Event] = []
+    outcome = run_seed(seed, [events.append])
+    if trace is not None:
+        text = StringIO()
+        write = json_lines(text)
+        for event in events:
+            write(event)
+        with open_output(trace, {}) as output:
+            output.write(text.getvalue().encode("ascii"))
+    if verbose and trace != "-":
+        _show([*draw_plan(seed).describe(), "", *_traffic(events, packets=verbose > 1), ""])
+    return outcome
+
+
+def _traffic(events: list[Event], packets: bool) -> Iterator[str]:
+    for event in events:
+        if (event["layer"], event["event"]) == ("drs", "line"):
+            arrow = "<" if event["direction"] == "send" else ">"
+            line = f"{event['peer']}:{int(event['foreign'], 16):X} {arrow} {event['text']}"
+        else:
+            line = traffic_line(event, packets=packets) or ""
+        if line:
+            yield f"{event['t']:8.3f}  {printable(line)}"
+
+
+def _tally(outcomes: Iterable[Outcome], chosen: range) -> tuple[int, list[str]]:
+    """Tells of each failure as it comes, and gives their number and the summary."""
+    covered: Counter[tuple[str, str]] = Counter()
+    failed = 0
+    with click.progressbar(
+        outcomes, len(chosen), file=sys.stderr, hidden=len(chosen) == 1 or not sys.stderr.isatty()
+    ) as each:
+        for outcome in each:
+            covered += outcome.covered
+            if outcome.violations:
+                failed += 1
+                _complain(outcome)
+    which = f"seed {chosen[0]}" if len(chosen) == 1 else f"seeds {chosen[0]} to {chosen[-1]}"
+    return failed, [*_coverage(covered), f"{which}: {len(chosen) - failed} clean, {failed} failed"]
+
+
+def _complain(outcome: Outcome) -> None:
+    first = outcome.violations[0]
+    lines = [
+        f"seed {outcome.seed} breaks the invariant: {first.invariant.value}",
+        *(f"  {line}" for line in first.detail.splitlines()),
+        f"  replay it with: drs soak --seed {outcome.seed} -v",
+    ]
+    click.echo("\n".join(map(printable, lines)), err=True)
+
+
+def _coverage(covered: Counter[tuple[str, str]]) -> Iterator[str]:
+    topics: dict[str, list[str]] = {}
+    for (topic, name), times in sorted(covered.items()):
+        topics.setdefault(topic, []).append(f"{name} {times}".replace(" ", "\0"))
+    for topic, counts in topics.items():
+        for line in textwrap.wrap(
+            ", ".join(counts),
+            _WIDTH,
+            initial_indent=f"{topic:<12}",
+            subsequent_indent=" " * 12,
+            break_on_hyphens=False,
+        ):
+            yield line.replace("\0", " ")
+
+
+def _show(lines: list[str]) -> None:
+    # The reader may have gone, but the exit status still counts.
+    with suppress(click.exceptions.Exit):
+        print_lines(lines)

@@ -1,0 +1,40 @@
+"""What a run is held to, and the record of what it broke and covered."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import Enum
+
+
+class Invariant(Enum):
+    ALLOCATION = "no sender exceeds its allocation"
+    RFNM = "no sender sends before its RFNM"
+    PREFIX = "a receiver gets a prefix of what the form makes of the input"
+    WHOLE = "a receiver gets all of the output when nothing broke"
+    NO_SILENT_GAP = "a stream that is cut short never passes for a whole one"
+    CAUSE = "every party of a broken connection learns of it, with a cause"
+    REPLY = "each control line gets one reply"
+    TERMINATE = "each ending gets one TERMINATE, with the right code"
+    LEFTOVERS = "no socket, link or timer is left over"
+    EXCEPTION = "no exception is raised or logged"
+    REPEATABLE = "the same seed gives the same trace"
+
+
+@dataclass(frozen=True)
+class Violation:
+    invariant: Invariant
+    detail: str
+
+
+@dataclass
+class Findings:
+    """Checks report here and do not raise, since the stack would catch what they raised."""
+
+    violations: list[Violation] = field(default_factory=list)
+    covered: Counter[tuple[str, str]] = field(default_factory=Counter)
+    """How often each thing happened, by topic and name."""
+
+    def report(self, invariant: Invariant, detail: str) -> None:
+        self.violations.append(Violation(invariant, detail))
+
+    def count(self, topic: str, name: str, times: int = 1) -> None:
+        self.covered[topic, name] += times

@@ -1,0 +1,152 @@
+"""Random faults, each with the sites whose connections it is entitled to break."""
+
+from dataclasses import dataclass
+from random import Random
+from typing import Any
+
+from ncp_sim import ARPANET_1971, Faults
+
+EVERY_SITE = frozenset(range(256))
+_NO_SITE: frozenset[int] = frozenset()
+_UNUSED_LINK = 71  # the last to be given out
+
+
+@dataclass(frozen=True)
+class Call:
+    """A method of `Faults`, and when to call it."""
+
+    at: float
+    method: str
+    arguments: tuple[Any, ...] = ()
+    control: bool = False
+
+    def make(self, faults: Faults) -> None:
+        getattr(faults, self.method)(*self.arguments, **({"control": True} if self.control else {}))
+
+    def __str__(self) -> str:
+        shown = [each.hex()[:60] if isinstance(each, bytes) else each for each in self.arguments]
+        return f"at {self.at:.3f} s: {self.method} {shown}{' control' * self.control}"
+
+
+@dataclass(frozen=True)
+class Mishap:
+    kind: str
+    calls: list[Call]
+    endangers: frozenset[int] = _NO_SITE
+
+
+def draw_mishaps(
+    random: Random, service: int, sites: list[int], times: list[float]
+) -> list[Mishap]:
+    """Faults near these sites, soon after these times or after one another."""
+    mishaps: list[Mishap] = []
+    favourite = random.choice(sites)  # faults that meet at one site find the most
+    for _ in range(random.choice([1, 1, 2, 3, 5, 8])):
+        if mishaps and random.random() < 0.4:
+            at = random.choice(mishaps[-1].calls).at + random.choice([0.1, 2.5]) * random.random()
+        else:
+            at = random.choice(times) + 6 * random.random() ** 2
+        site = random.choice([favourite, random.choice(sites)])
+        cut_before = any(each.kind == "cut line" for each in mishaps)
+        mishaps.append(_draw(random, at, service, site, cut_before))
+    return mishaps
+
+
+def _draw(random: Random, at: float, service: int, site: int, cut_before: bool) -> Mishap:
+    def lasting(
+        fault: str, repair: str, *arguments: Any, to: Any = (), back: Any = ()
+    ) -> list[Call]:
+        calls = [Call(at, fault, (*arguments, *to))]
+        if longest := random.choice([0.05, 1, 1, 5, 5, 150, None]):
+            calls.append(Call(at + longest * random.random(), repair, (*arguments, *back)))
+        return calls
+
+    victim = random.choice([site, site, service])
+    whose = "the DRS's" if victim == service else "a user's"
+    imp = victim % 64
+    line = random.choice([ends for ends in ARPANET_1971.speeds if imp in ends])
+    source, destination = random.sample([site, service], 2)
+    between = frozenset([site])
+    match random.randrange(12):
+        case 0:
+            # The map has two ways between any two IMPs, so it takes a second cut to part them.
+            endangers = EVERY_SITE if cut_before else _NO_SITE
+            return Mishap("cut line", lasting("cut", "restore", *line), endangers)
+        case 1:
+            rate = random.choice([0.05, 0.3, 0.6])
+            return Mishap("noise", lasting("noise", "noise", *line, to=[rate], back=[0]))
+        case 2:
+            rate = random.choice([200, 2000])
+            calls = lasting("slow_reader", "slow_reader", victim, to=[rate], back=[None])
+            return Mishap("slow reader", calls)
+        case 3:
+            imps = [imp, *random.sample(list(ARPANET_1971.imps), random.choice([0, 2, 8]))]
+            return Mishap("partition", lasting("partition", "heal", to=[imps]), EVERY_SITE)
+        case 4:
+            return Mishap(f"{whose} IMP down", lasting("stop_imp", "start_imp", imp), EVERY_SITE)
+        case 5:
+            calls = lasting("stop_imp", "start_imp", sum(line) - imp)
+            return Mishap("a nearby IMP down", calls, EVERY_SITE)
+        case 6:
+            endangers = EVERY_SITE if victim == service else between
+            return Mishap(f"{whose} host down", lasting("crash", "restart", victim), endangers)
+        case 7:
+            return Mishap("lost data", [Call(at, "lose", (source, destination))], between)
+        case 8 | 9:
+            calls = [Call(at, "lose", (source, destination), control=True)]
+            return Mishap("lost control message", calls * random.choice([1, 1, 2, 3]), between)
+        case 10:
+            message = _harmless_message(random, destination)
+            return Mishap("raw stray message", [Call(at, "send_raw", (source, message))])
+        case _:
+            message = _harmful_message(random, destination)
+            return Mishap("raw on a live link", [Call(at, "send_raw", (source, message))], between)
+
+
+def _message(site: int, link: int, text: bytes, size: int = 8) -> bytes:
+    return bytes([0, site, link, 0, 0, size]) + (8 * len(text) // size).to_bytes(2) + b"\0" + text
+
+
+def _harmless_message(random: Random, site: int) -> bytes:
+    """Something that earns an ERR, or a refusal, and must hurt no connection."""
+    link = random.randint(2, 5)
+    command = random.choice(
+        [
+            f"{random.randint(14, 255):02x} {random.randbytes(6).hex()}",  # no such opcode
+            "01 0000",  # an RTS that is cut short
+            "02 0000F000 0000F002 08",  # an STR between two receive sockets
+            "02 0000F001 0000F002 08",  # an STR that nobody wants
+            f"01 0000F004 0000F007 {_UNUSED_LINK:02x}",  # an RTS that nobody wants
+            "03 0000F009 0000F00A",  # a CLS of nothing
+            f"04 {_UNUSED_LINK:02x} 0001 00000008",  # an ALL for nothing
+            "00 09 55 0A 66",  # NOP, ECO and ERP
+            f"07 {link:02x} 08 {link:02x}",  # INR and INS
+            f"0b {random.randint(1, 5):02x} {random.randbytes(10).hex()}",  # an ERR out of the blue
+        ]
+    )
+    return random.choice(
+        [
+            *[_message(site, 0, bytes.fromhex(command))] * 8,
+            _message(site, 0, bytes(121)),  # too long for the control link
+            _message(site, 0, bytes(4), size=32),
+            _message(site, _UNUSED_LINK, b"stray"),
+            _message(site, link, bytes(1100)),  # too long for the IMP
+            bytes([0, site]),  # half a leader
+            bytes([13, site, 0, 0]),  # no such type
+        ]
+    )
+
+
+def _harmful_message(random: Random, site: int) -> bytes:
+    """Something that may break the connection on a low link, but never silently."""
+    link = random.randint(2, 5)
+    return random.choice(
+        [
+            _message(site, link, bytes(127), size=254),  # no party sends bytes of this size
+            _message(site, link, b"cut short")[:-4],
+            bytes([0, site, link, 0]),  # no header
+            _message(site, 0, bytes.fromhex(f"04 {link:02x} 0100 00100000")),  # a false ALL
+            _message(site, 0, bytes.fromhex(f"06 {link:02x} 0001 00001000")),  # a false RET
+            _message(site, 0, bytes.fromhex(f"05 {link:02x} 80 80")),  # a false GVB
+        ]
+    )

@@ -1,0 +1,160 @@
+"""A tap on the cable between a host and its IMP, which holds the host to flow control.
+
+It reads the bytes for itself, from the layouts in RFC 6529, and keeps its own accounts.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from struct import Struct
+
+from drs.soak.findings import Findings, Invariant
+from ncp_sim import Host
+from ncp_sim.subnet import Port
+
+_REGULAR = 0
+_ANSWERS = (5, 7, 9)  # RFNM, destination dead, incomplete transmission
+_HEADER = Struct(">BBBxxBHx")  # type, site, link, byte size, byte count
+_RTS, _STR, _CLS, _ALL, _RET, _RST, _RRP = 1, 2, 3, 4, 6, 12, 13
+_FIELDS = [
+    Struct(f">{layout}")
+    for layout in ("", "IIB", "IIB", "II", "BHI", "BBB", "BHI", "B", "B", "B", "B", "B10s", "", "")
+]
+
+_Sockets = tuple[int, int]  # this host's send socket, and the other's receive socket
+
+
+@dataclass
+class _Account:
+    byte_size: int
+    messages: int = 0
+    bits: int = 0
+
+
+@dataclass
+class _Books:
+    """What this host may send to one other."""
+
+    links: dict[_Sockets, int] = field(default_factory=dict)
+    sizes: dict[_Sockets, int] = field(default_factory=dict)
+    accounts: dict[int, _Account] = field(default_factory=dict)
+
+    def open_if_matched(self, sockets: _Sockets) -> None:
+        if sockets in self.links and sockets in self.sizes:
+            self.accounts[self.links[sockets]] = _Account(self.sizes[sockets])
+
+
+class Wiretap:
+    """Puts itself between the host and its port."""
+
+    def __init__(self, host: Host, port: Port, findings: Findings) -> None:
+        self._host = host
+        self._port = port
+        self._findings = findings
+        self._unanswered: set[tuple[int, int]] = set()
+        self._books: defaultdict[int, _Books] = defaultdict(_Books)
+        self._resetting: set[int] = set()
+        host.link = port.attachment = self
+
+    # From the host.
+
+    def send(self, message: bytes) -> None:
+        _, site, link, byte_size, count = _HEADER.unpack_from(message)
+        self._findings.count("traffic", "messages")
+        if (site, link) in self._unanswered:
+            self._report(Invariant.RFNM, site, link, "a second message")
+        self._unanswered.add((site, link))
+        if link:
+            self._spend(site, link, byte_size, count)
+        else:
+            for opcode, fields in _commands(message):
+                self._command_sent(site, opcode, fields)
+        self._port.send(message)
+
+    def set_ready(self, ready: bool) -> None:
+        if not ready:
+            self._unanswered.clear()
+        self._port.set_ready(ready)
+
+    # From the IMP.
+
+    def message_received(self, message: bytes) -> None:
+        kind, site, link = message[:3]
+        if kind in _ANSWERS:
+            self._unanswered.discard((site, link))
+        elif kind == _REGULAR and not link:
+            for opcode, fields in _commands(message):
+                self._command_received(site, opcode, fields)
+        self._host.message_received(message)
+
+    def imp_ready(self, ready: bool) -> None:
+        if not ready:
+            self._unanswered.clear()
+        self._host.imp_ready(ready)
+
+    def _spend(self, site: int, link: int, byte_size: int, count: int) -> None:
+        account = self._books[site].accounts.get(link)
+        if account is None or account.byte_size != byte_size:
+            what = f"{byte_size}-bit bytes with no such connection open"
+            self._report(Invariant.ALLOCATION, site, link, what)
+            return
+        if account.messages < 1 or account.bits < byte_size * count:
+            what = f"{byte_size * count} bits against {account.messages} messages"
+            self._report(Invariant.ALLOCATION, site, link, f"{what} and {account.bits} bits")
+        account.messages -= 1
+        account.bits -= byte_size * count
+
+    def _command_sent(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
+        books = self._books[site]
+        if opcode != _RRP:
+            self._resetting.discard(site)  # it has given up waiting, if it was
+        if opcode == _STR:
+            sockets = fields[0], fields[1]
+            books.sizes[sockets] = fields[2]
+            books.open_if_matched(sockets)
+        elif opcode == _CLS:
+            sockets = fields[0], fields[1]
+            link, size = books.links.pop(sockets, None), books.sizes.pop(sockets, None)
+            if link and size:
+                books.accounts.pop(link, None)
+                if (site, link) in self._unanswered:
+                    self._report(Invariant.RFNM, site, link, "CLS")
+        elif opcode == _RET and (account := books.accounts.get(fields[0])):
+            account.messages -= fields[1]
+            account.bits -= fields[2]
+        elif opcode in (_RST, _RRP):
+            del self._books[site]
+            if opcode == _RST:
+                self._resetting.add(site)
+
+    def _command_received(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
+        books = self._books[site]
+        if opcode == _RRP and site in self._resetting:
+            # Until now, the other host spoke of connections that our RST has ended.
+            self._resetting.remove(site)
+            del self._books[site]
+        elif opcode == _RTS:
+            sockets = fields[1], fields[0]
+            books.links[sockets] = fields[2]
+            books.open_if_matched(sockets)
+        elif opcode == _ALL and (account := books.accounts.get(fields[0])):
+            account.messages += fields[1]
+            account.bits += fields[2]
+
+    def _report(self, invariant: Invariant, site: int, link: int, what: str) -> None:
+        self._findings.report(
+            invariant,
+            f"at {self._host.clock.seconds():.3f} s, site {self._host.site:02X} sent {what}, "
+            f"for link {link} to site {site:02X}",
+        )
+
+
+def _commands(message: bytes) -> Iterator[tuple[int, tuple[int, ...]]]:
+    """The opcode and fields of each command, up to the first that cannot be read."""
+    at = _HEADER.size
+    while at < len(message) and message[at] < len(_FIELDS):
+        layout = _FIELDS[message[at]]
+        if at + 1 + layout.size > len(message):
+            return
+        yield message[at], layout.unpack_from(message, at + 1)
+        at += 1 + layout.size
