@@ -1,10 +1,9 @@
 """The network and the DRS on the real reactor, for people and programs outside them.
 
-`settings` says what the operator asked for, `server` puts it together on its `hosts`, and
-`process` runs it. `control` carries a TCP
-caller to the DRS. `console` is a user TELNET with commands, and `calls` are its connections; it
-has a TCP caller for a screen in `terminal`, and this process's own in `stdio`. `keyboard` makes
-lines of what people type.
+`settings` says what the operator asked for, `server` puts it together on its `hosts`, and `process`
+runs it. `control` carries a TCP caller to the DRS. `console` is a user TELNET with `commands` and
+`calls`, whose screen is a TCP caller in `terminal` and this process's own in `stdio`. `keyboard`
+makes lines of what people type.
 
 This package may import anything but `drs.cli`. The reactor is passed in.
 """

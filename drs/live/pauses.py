@@ -10,8 +10,10 @@ from twisted.internet.interfaces import IReactorTime
 # Python takes the processor back from a thread that is parsing only this often, and a reply needs
 # it back dozens of times. The default is 5 ms.
 _SWITCH_INTERVAL = 0.0002
+# Full collections come sooner than by default, while there is little to look through.
+_THRESHOLDS = (700, 10, 2)
 _OLDEST_GENERATION = 2
-_LONG_COLLECTION = 0.008
+_LONG_COLLECTION = 0.005
 _LOOK_EVERY = 60.0
 
 
@@ -30,6 +32,7 @@ class ShortPauses:
 
     def start(self) -> None:
         sys.setswitchinterval(_SWITCH_INTERVAL)
+        gc.set_threshold(*_THRESHOLDS)
         gc.freeze()
         gc.callbacks.append(self._collecting)
         self._clock.callLater(_LOOK_EVERY, self._look)

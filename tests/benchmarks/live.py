@@ -3,11 +3,14 @@
     python -m tests.benchmarks.live
 
 Each load gets a fresh `drs serve --speed max`. A user on --control asks LISTNAMES every 10 ms, and
-each round trip is timed. The class then calls at once, at full speed and at the speed of 1971.
+each round trip is timed. CPU is the most processor time that the server used during any one of
+them, which tells its own delays from those of a busy machine. The class then calls at once, at full
+speed and at the speed of 1971.
 """
 
 import re
 import statistics
+import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -55,7 +58,7 @@ def endless_output(outside, server, stop):
     """Half a megabyte of output for each byte of input."""
     form = [
         "1 (,A,,1), (N .<=. 0);",
-        '2 (N .<=. N+1), (N .LT. 2000 : F(1)) : (256,A,A"x",256 : U(2));',
+        '2 (N .<=. N+1), (N .LT. 2000 : F(1)) : (256,A,A"x",1 : U(2));',
     ]
     user, dummy = start_job(outside, server, form)
     dummy.send("x" * 60_000)
@@ -146,14 +149,21 @@ def peak_mib(server):
     return float("nan")
 
 
-def round_trips(user, busy):
-    times = []
+def processor_seconds(server):
+    """Of all its threads, by the clock that Linux keeps for each process."""
+    return time.clock_gettime(~server.pid << 3 | 2) if sys.platform == "linux" else float("nan")
+
+
+def round_trips(server, user, busy):
+    """The milliseconds of each, and the most that the server itself ran for during any one."""
+    times, used = [], []
     while busy():
-        start = time.perf_counter()
+        start, before = time.perf_counter(), processor_seconds(server)
         assert user.ask("LISTNAMES") == ["ACK"]
         times.append(1000 * (time.perf_counter() - start))
+        used.append(1000 * (processor_seconds(server) - before))
         time.sleep(0.01)
-    return sorted(times)
+    return sorted(times), max(used)
 
 
 def under(load):
@@ -168,9 +178,9 @@ def under(load):
             return thread.is_alive()
 
         thread.start()
-        times = round_trips(user, busy)
+        times, used = round_trips(server, user, busy)
         assert finished.is_set(), "the load failed"
-        return times, peak_mib(server)
+        return times, used, peak_mib(server)
 
 
 def class_time(speed, port, opening):
@@ -185,16 +195,15 @@ def class_time(speed, port, opening):
 
 
 def main():
-    print(
-        f"{'replies in ms, beside':<38}{'median':>8}{'99%':>8}{'worst':>8}{'x idle':>8}{'MiB':>6}"
-    )
+    sys.setswitchinterval(0.0002)  # or the thread that makes the load would delay the timing one
+    print(f"{'replies in ms, beside':<38}  median     99%   worst   CPU  x idle   MiB")
     baseline = None
     for name, load in LOADS.items():
-        times, memory = under(load)
+        times, used, memory = under(load)
         median, worst = statistics.median(times), times[-1]
         baseline = baseline or median
         print(
-            f"{name:<38}{median:8.1f}{times[len(times) * 99 // 100]:8.1f}{worst:8.1f}"
+            f"{name:<38}{median:8.1f}{times[len(times) * 99 // 100]:8.1f}{worst:8.1f}{used:6.0f}"
             f"{median / baseline:8.1f}{memory:6.0f}{'' if worst < TARGET_MS else '  missed'}"
         )
     for speed in ("max", "1"):

@@ -15,11 +15,12 @@ class Cycle:
 
 def test_a_frozen_cycle_is_freed_once_the_server_is_idle(monkeypatch, request):
     monkeypatch.setattr("drs.live.pauses._LONG_COLLECTION", -1)
-    interval, callbacks = sys.getswitchinterval(), gc.callbacks[:]
+    interval, callbacks, thresholds = sys.getswitchinterval(), gc.callbacks[:], gc.get_threshold()
 
     def restore():
         sys.setswitchinterval(interval)
         gc.callbacks[:] = callbacks
+        gc.set_threshold(*thresholds)
         gc.unfreeze()
 
     request.addfinalizer(restore)

@@ -14,7 +14,6 @@ import pytest
 from tests.live.outside import LOOPBACK, Outside, Reader, port_of
 
 SMALL = 4096
-FLOOD = 256 << 20
 # What the system's own buffers may hold, on the two connections of a path.
 BUFFERED = 24 << 20
 
@@ -201,7 +200,7 @@ def test_a_flood_that_is_never_read_is_stalled_and_others_are_served(live, outsi
     flooder = outside.call(getattr(live, port), buffers=SMALL)
     if port == "to_server":
         outside.accept(live.listener)
-    assert flooder.fill(piece * 4096, FLOOD) < BUFFERED
+    assert flooder.fill(piece * 4096, BUFFERED) < BUFFERED
     assert outside.user(live.control, "OTHER").ask("LISTNAMES") == ["ACK"]
     flooder.vanish()
 

@@ -3,7 +3,7 @@
 from click.testing import CliRunner
 
 from drs.cli import main
-from tests.live.outside import LOOPBACK, free_udp_ports, port_of
+from tests.live.outside import LOOPBACK, eventually, free_udp_ports, port_of
 
 
 def test_one_server_joins_anothers_host_port_and_again_after_its_restart(outside):
@@ -15,8 +15,7 @@ def test_one_server_joins_anothers_host_port_and_again_after_its_restart(outside
 
     # The host's own caller gets in only once the link is up.
     def reach_the_drs():
-        while not outside.call(host.ports[0]).line().startswith("DRS AT SITE 03"):
-            pass
+        eventually(lambda: outside.call(host.ports[0]).line().startswith("DRS AT SITE 03"))
 
     reach_the_drs()
     user, dummy = outside.user(imp.ports[0]), outside.call(imp.ports[0])

@@ -295,3 +295,12 @@ def test_whichever_datagram_is_lost_both_ends_hear_of_a_break(net, toward_host, 
         assert data.startswith(end.data)
         assert isinstance(end.ending, Broken)
     assert net.run(until=net.host(UCLA).ping(UCSB)) < 1
+
+
+def test_our_host_sends_no_message_once_its_ready_line_is_down(net):
+    port = ImpPort(UCSB, ARPANET_1971, net.clock, PEER)
+    imp = Script(net, port)
+    imp.heard()
+    port.host.ping(UCLA)
+    port.set_ready(False)
+    assert imp.heard() == [(LAST, "")]
