@@ -51,6 +51,10 @@ class Form:
         """Start the form on a new stream. Without ``compiled``, only the bitstring machine runs."""
         return Machine(self._program, self._compiled if compiled else None)
 
-    def steps(self, data: Piece) -> Iterator[Step]:
-        """Run the form lazily on the bitstring machine: a step for each term, then the ending."""
-        return trace(self._program, data)
+    def steps(self, data: Piece, *, ended: bool = True) -> Iterator[Step]:
+        """Run the form lazily on the bitstring machine: a step for each term, then the ending.
+
+        Without ``ended``, the data is only the input so far, and the steps stop where a machine
+        would wait for more.
+        """
+        return trace(self._program, data, ended)

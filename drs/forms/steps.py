@@ -9,7 +9,6 @@ from bitstring import Bits
 from drs.forms.interpreter import Interpreter
 from drs.forms.streams import Piece
 from drs.forms.syntax import Program, Rule, Span
-from drs.forms.tasks import complete
 from drs.forms.values import NO_BITS
 
 Next = Literal["term", "rule", "transfer", "top", "end"]
@@ -88,14 +87,16 @@ class Step:
         return self.resume < self.after
 
 
-def trace(program: Program, data: Piece) -> Iterator[Step]:
-    """Apply a form to the whole of some data, one term for each step asked for."""
+def trace(program: Program, data: Piece, ended: bool) -> Iterator[Step]:
+    """Apply a form to some data, one term for each step asked for."""
     state = Interpreter(program)
     state.input.append(data)
-    state.input.ended = True
+    state.input.ended = ended
     _reach_term(state)
     while state.code is None:
-        yield _step(state)
+        if state.rule == len(program.rules) or (step := _step(state)) is None:
+            return
+        yield step
         state.output.release(state.output.size)
     yield Step(
         side="end",
@@ -113,13 +114,15 @@ def trace(program: Program, data: Piece) -> Iterator[Step]:
     )
 
 
-def _step(state: Interpreter) -> Step:
+def _step(state: Interpreter) -> Step | None:
+    """Apply the current term, or give None if that has to wait for input."""
     rule_index, index = state.rule, state.term
     rule = state.program.rules[rule_index]
     term = rule.terms[index]
     origin, before, emitted = state.origin, state.cursor, state.output.size
 
-    complete(state.advance())
+    if not _advance(state):
+        return None
     succeeded, after = state.succeeded, state.matched
     bound = _binding(state, term.binds) if succeeded and term.binds else None
     look_ahead = _look_ahead(state, rule, index)
@@ -128,7 +131,9 @@ def _step(state: Interpreter) -> Step:
     if _reach_term(state):
         following = "top"
 
-    running = state.code is None
+    # A form that waits after its last rule will go round if it has consumed input, and else end.
+    waiting = state.rule == len(state.program.rules)
+    running = state.code is None and (not waiting or state.pointer > state.top)
     return Step(
         side="input" if index < rule.inputs else "output",
         rule=rule_index,
@@ -146,9 +151,14 @@ def _step(state: Interpreter) -> Step:
         bound=bound,
         look_ahead=look_ahead,
         next=following if running else "end",
-        next_rule=state.rule if running else None,
+        next_rule=(0 if waiting else state.rule) if running else None,
         substitutions=state.substitutions,
     )
+
+
+def _advance(state: Interpreter) -> bool:
+    """Move on by one term, and say whether the input so far was enough for that."""
+    return all(ticks is not None for ticks in state.advance())
 
 
 def _reach_term(state: Interpreter) -> bool:
@@ -157,7 +167,8 @@ def _reach_term(state: Interpreter) -> bool:
     went_round = False
     while state.code is None and (state.rule == len(rules) or not rules[state.rule].terms):
         went_round |= state.rule == len(rules)
-        complete(state.advance())
+        if not _advance(state):
+            break
     return went_round
 
 

@@ -6,10 +6,9 @@ from collections import Counter
 from collections.abc import Callable
 
 import click
-from bitstring import Bits
 
 from drs.preview import amount, as_digits, as_text, preview
-from drs.report.traffic import traffic_line
+from drs.report.traffic import bits_of, traffic_line
 from drs.text import printable
 from ncp_sim.trace import Event
 
@@ -114,7 +113,7 @@ class Story:
         octets = bytes.fromhex(event["bytes"])
         if event["bits"] % 8 or not _PRINTS.fullmatch(octets):
             self._finish_line(event, who)
-            self._printed(event, who, preview(_bits(event), self._codepage))
+            self._printed(event, who, preview(bits_of(event), self._codepage))
             return
         *lines, self._unfinished[who] = (self._unfinished.get(who, b"") + octets).split(b"\n")
         for line in lines:
@@ -138,7 +137,7 @@ class Story:
         elif name in ("input", "output"):
             self._totals[*form, name] += event["bits"]
             if self._has_room(event, self._forms[form], form, _PIECES_A_STEP):
-                bits = _bits(event)
+                bits = bits_of(event)
                 text = as_text(bits, self._codepage, 32)
                 shown = f"{as_digits(bits, 8):<33}{text}" if text else as_digits(bits, 20)
                 self._row(event, self._forms[form], f"{name[:-3]:<4}{shown}", "magenta")
@@ -164,7 +163,3 @@ class Story:
                 self._write("")
             for line in textwrap.wrap(printable(" ".join(paragraph.split())), _WIDTH):
                 self._write(click.style(line, bold=bold))
-
-
-def _bits(event: Event) -> Bits:
-    return Bits.from_bytes(bytes.fromhex(event["bytes"]), length=event["bits"])

@@ -1,4 +1,6 @@
-"""One line of text for each event of the protocol layers."""
+"""Reading events: the data that one carries, and a line of text for those of the protocols."""
+
+from bitstring import Bits
 
 from ncp_sim.trace import Event
 
@@ -11,6 +13,10 @@ _ICP = {
     "failed": "failed: {cause}",
 }
 _ROUTINE = ("send", "deliver", "RFNM", "hop")
+
+
+def bits_of(event: Event) -> Bits:
+    return Bits.from_bytes(bytes.fromhex(event["bytes"]), length=event["bits"])
 
 
 def traffic_line(event: Event, packets: bool) -> str | None:

@@ -7,11 +7,11 @@ from drs.forms.compiler import runner
 from tests.forms.generators import random_cuts
 
 
-def shrink_limits(monkeypatch):
+def shrink_limits(monkeypatch, rules=600):
     """Bring runaways, and the end of compiled code's window, within reach of short runs."""
     monkeypatch.setattr(runner, "_WINDOW", 290)
     for module in (interpreter, runner):
-        monkeypatch.setattr(module, "RUNAWAY_RULES", 600)
+        monkeypatch.setattr(module, "RUNAWAY_RULES", rules)
         monkeypatch.setattr(module, "RUNAWAY_BITS", 8 * 80_000)
 
 

@@ -6,7 +6,7 @@ import random
 from bitstring import Bits
 
 from drs.forms import Form
-from tests.forms.agreement import shrink_limits
+from tests.forms.agreement import history, shrink_limits
 from tests.forms.generators import random_form, random_input
 
 
@@ -50,8 +50,17 @@ def test_transfers_and_going_round_are_told_apart():
     ]
 
 
+def test_steps_stop_where_the_input_so_far_runs_out():
+    form = Form('1 W(#,A,,1), (,A,A"::",:F(R(3))) : W;')
+    assert list(form.steps(b"ab:", ended=False)) == []
+    *_, last = form.steps(b"ab::", ended=False)
+    assert (last.output, last.next, last.next_rule) == (Bits(b"ab"), "top", 0)
+    *_, ending = form.steps(b"ab\xff", ended=False)
+    assert (ending.side, ending.code) == ("end", 3)
+
+
 def test_steps_add_up_to_the_result(monkeypatch):
-    shrink_limits(monkeypatch)
+    shrink_limits(monkeypatch, rules=60)
     chance = random.Random(5)
     for _ in range(40):
         form, data = random_form(chance, 166), random_input(chance, 12)
@@ -60,3 +69,7 @@ def test_steps_add_up_to_the_result(monkeypatch):
         assert (steps[-1].code, steps[-1].error) == (result.code, result.error)
         for step, following in itertools.pairwise(steps):
             assert following.before == step.resume
+
+        machine, so_far = form.machine(), list(form.steps(data, ended=False))
+        output = Bits.from_joined(step.output for step in so_far)
+        assert history(machine, [data])[0][:2] == (output, so_far[-1].code if so_far else None)

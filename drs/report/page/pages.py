@@ -8,9 +8,10 @@ from drs.report.page.cast import Cast, actor_of
 from drs.report.page.document import Data, document
 from drs.report.page.figures import figures
 from drs.report.page.geography import chart
-from drs.report.page.recording import TRAFFIC, Recording, bits_of
+from drs.report.page.recording import TRAFFIC, Recording
 from drs.report.page.sequence import sequence
 from drs.report.page.stepping import MOST_STEPS, form_in_run, form_on_data
+from drs.report.traffic import bits_of
 from ncp_sim.trace import Event
 
 _STEPS_A_RUN = 12_000

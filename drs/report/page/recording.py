@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from bitstring import Bits
 
+from drs.report.traffic import bits_of
 from ncp_sim.trace import Event
 
 STREAM_BYTES = 16_384
@@ -120,10 +121,6 @@ class Recording:
             elif name == "end":
                 run.end = event
                 self.events.append(event)
-
-
-def bits_of(event: Event) -> Bits:
-    return Bits.from_bytes(bytes.fromhex(event["bytes"]), length=event["bits"])
 
 
 def _sort(layer: str, name: str) -> str:

@@ -9,8 +9,9 @@ from drs.report.page.cast import DRS, Cast, actor_of, foreign, local, socket
 from drs.report.page.dialogue import kind_of_reply, with_summaries
 from drs.report.page.document import Data
 from drs.report.page.messages import Messages
-from drs.report.page.recording import TRAFFIC, Recording, bits_of
+from drs.report.page.recording import TRAFFIC, Recording
 from drs.report.page.rows import Rows, carried_by
+from drs.report.traffic import bits_of
 from ncp_sim.trace import Event
 
 _DATA_SENT = re.compile(r"^(sends [\d,]+ \w+): .*")

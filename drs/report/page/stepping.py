@@ -1,7 +1,7 @@
 """A form's steps and both of its streams, for the view that steps through them."""
 
-from collections.abc import Iterable, Iterator
-from operator import attrgetter
+from collections.abc import Iterable
+from itertools import takewhile
 
 from bitstring import Bits
 
@@ -26,7 +26,10 @@ def form_in_run(run: FormRun, most_steps: int) -> Data:
     start, given = run.start, run.input
     form = Form(start["source"], codepage=start["codepage"])
     whole = run.input_ended and len(given.head) == given.bits
-    steps = form.steps(given.head) if whole else _until_input_runs_out(form, run)
+    steps = form.steps(given.head, ended=whole)
+    if not whole:
+        # A form that was stopped, or whose receiver stalled, did not get through all it was given.
+        steps = takewhile(lambda step: step.output_pointer <= run.output.bits, steps)
     view = _view(start["name"], form, given, steps, most_steps)
     if not view["cut"] and view["steps"][-1]["side"] != "end":
         view["cut"] = (
@@ -41,23 +44,6 @@ def form_in_run(run: FormRun, most_steps: int) -> Data:
         "sent": _stream(run.output),
         "ending": ending,
     }
-
-
-def _until_input_runs_out(form: Form, run: FormRun) -> Iterator[Step]:
-    """The steps that owe nothing to the end of the input, which the form in the run never saw.
-
-    A step that turns out otherwise when more input follows is one that the form was waiting on.
-    So is one that fails for want of input, once the run's output is all accounted for.
-    """
-    given = run.input.head
-    outcome = attrgetter("side", "after", "succeeded")
-    longer = form.steps(given + Bits.from_zeros(_STREAM_BITS))
-    for step, with_more in zip(form.steps(given), longer, strict=False):
-        unsent = run.output.bits - step.output_pointer
-        starved = not step.succeeded and step.before == len(given) and not unsent
-        if starved or unsent < 0 or outcome(step) != outcome(with_more):
-            return
-        yield with_more if step.next == "end" else step
 
 
 def _view(name: str, form: Form, given: Stream, steps: Iterable[Step], most: int) -> Data:
