@@ -116,7 +116,7 @@ class Scope:
         length: int | None,
         is_input: bool,
     ) -> Field:
-        """RFC 138: the length is that of the whole field, and the replicated value goes in it."""
+        """RFC 138: the length measures all the copies together."""
         if value is None:
             filled = 0 if term.indefinite else count
         else:

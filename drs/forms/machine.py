@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from bitstring import Bits
 
 from drs.forms.compiler import Compiled, Next, Runner
+from drs.forms.cycles import CycleFinder
 from drs.forms.failures import QUOTED_BITS
 from drs.forms.interpreter import Interpreter
 from drs.forms.streams import Piece
@@ -26,6 +27,7 @@ class Machine:
     def __init__(self, program: Program, compiled: Compiled | None) -> None:
         self._state = Interpreter(program)
         self._runner = Runner(compiled, self._state) if compiled else None
+        self._cycles = CycleFinder(self._state)
         self._task: Task[None] | None = None
         self._starved = False
         self._delivered = 0
@@ -124,6 +126,8 @@ class Machine:
         spent = next(task, _DONE)
         if spent == _DONE:
             self._task = None
+            if self._state.term == 0:
+                self._cycles.look()
             return TERM_TICKS
         self._starved = spent is None
         return spent or 0

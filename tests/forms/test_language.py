@@ -161,9 +161,26 @@ def test_a_runaway_is_stopped_at_exactly_the_limit():
     counting = "(N.<=.0); 1 (N.<=.N+1), (N.LT.{}:S(1),F(R(N)));"
     assert Form(counting.format(99_999)).apply(b"").code == 99_999
     assert "runaway" in Form(counting.format(100_000)).apply(b"").error
-    flood = Form("1 : (256,A,,256:U(1));").apply(b"")
+    flood = Form('7 : (2048,E,E"spin",4), (:U(7));').apply(b"")
     assert (len(flood.output), flood.code) == (2**20, -1)
     assert Form("(,A,,1) : (256,A,,256);").apply(bytes(20)).code == 0
+
+
+@pytest.mark.parametrize("lead", range(3))
+def test_an_exact_circle_fails_at_once_and_at_the_rule_where_the_limit_falls(lead):
+    source = "(K.<=.0);" * lead + "1 (K.<=.1); (K.<=.2); (#,A,,2), (K.<=.0:U(1));"
+    machine = Form(source).machine(compiled=False)
+    machine.put(b"a" * 6 + b"\xff")
+    for _ in range(10):
+        machine.work()
+    rule = lead + (100_000 - lead - 1) % 3 + 1
+    assert f"100,000 rules without consuming input: rule {rule}" in machine.error
+
+
+def test_a_loop_that_gets_somewhere_is_not_taken_for_a_circle():
+    counting = "1 (N.<=.0); 2 (N.<=.N+1), (N.LT.{}:S(2)); K(,A,,1) : K, (:U(1));"
+    assert run(counting.format(17), b"aaa").output == b"aaa"
+    assert run(counting.format(100), b"a").code == 0
 
 
 def test_characters_with_no_ascii_twin_are_counted_as_emitted():

@@ -39,7 +39,7 @@ def test_a_term_that_is_already_ruled_out_is_not_waited_for(compiled):
 
 
 @both_machines
-def test_a_term_fails_for_want_of_data_only_at_the_end(compiled):
+def test_a_short_field_fails_only_once_the_stream_has_ended(compiled):
     machine = Form("(,A,,3:F(R(4)));").machine(compiled)
     machine.feed(b"ab")
     assert machine.code is None
@@ -79,7 +79,7 @@ def test_text_is_refused_as_input():
         ",".join(["(,A,,1)"] * 1000),
         f"K(,A,,1) : (,B,K{'+K' * 1000},8);",
         "(,A,,1) : " + ",".join(["(65536,A,,1)"] * 15),
-        "1 (:U(1));",
+        "(N.<=.0); 1 (N.<=.N+1:U(1));",
         'K(#,A,,1), (256,A,A"b",256);',
     ],
     ids=["terms", "operands", "replications", "spin", "look-ahead"],

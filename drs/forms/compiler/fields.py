@@ -148,7 +148,7 @@ class Fields:
     def _fill(
         self, count: Number, kind: DataType, value: Operand | None, length: Number, is_input: bool
     ) -> Field:
-        """RFC 138: the length is that of the whole field, and the replicated value goes in it."""
+        """RFC 138: the length measures all the copies together."""
         if value is None:
             return self._blank(kind, length, kind.unit, is_input)
         if count.known != 1:

@@ -352,7 +352,7 @@ def _constant(kind: DataType, bits: Bits) -> Symbol:
 
 
 def _fit(lanes: Iterable[Lane], size: int) -> list[Lane]:
-    """Cut or pad with zeros on the left."""
+    """Right-justify, dropping high bits or supplying zeros."""
     fitted: list[Lane] = []
     for lane in reversed([*[Lane(None, bytes(256), 8)] * 4, *lanes]):
         if size > 0:

@@ -1,0 +1,40 @@
+"""A short cut to the failure of a form that goes round in an exact circle."""
+
+from drs.forms import interpreter
+from drs.forms.interpreter import Interpreter
+from drs.forms.values import Value
+
+# Most forms consume input long before this, and never pay for a copy of their names.
+_FIRST_MARK = 16
+
+
+class CycleFinder:
+    """Brent's method, over the states in which the bitstring machine starts its rules.
+
+    A form that is back in an earlier state, with nothing consumed or emitted since, is bound to
+    become a runaway, but applying all those rules could take hours. So whole turns are counted
+    without being made, and the form fails at the very term at which it would have.
+    """
+
+    def __init__(self, state: Interpreter) -> None:
+        self._state = state
+        self._pointer = 0
+        self._marked_at = 0
+        self._place: tuple[int, int, int] | None = None
+        self._names: dict[str, Value] = {}
+
+    def look(self) -> None:
+        """To be called between rules."""
+        state = self._state
+        if state.idle_rules < _FIRST_MARK:
+            return
+        if state.pointer != self._pointer:
+            self._pointer, self._marked_at, self._place = state.pointer, 0, None
+        place = state.rule, state.top, state.output.size
+        turn = state.idle_rules - self._marked_at
+        if turn and place == self._place and state.scope.names == self._names:
+            left = interpreter.RUNAWAY_RULES - 1 - state.idle_rules
+            state.idle_rules += left - left % turn
+        elif turn >= self._marked_at:
+            self._marked_at, self._place = state.idle_rules, place
+            self._names = dict(state.scope.names)
