@@ -26,7 +26,7 @@ _Sockets = tuple[int, int]  # this host's send socket, and the other's receive s
 
 @dataclass
 class _Account:
-    byte_size: int
+    byte_size: int = 0
     messages: int = 0
     bits: int = 0
 
@@ -38,10 +38,17 @@ class _Books:
     links: dict[_Sockets, int] = field(default_factory=dict)
     sizes: dict[_Sockets, int] = field(default_factory=dict)
     accounts: dict[int, _Account] = field(default_factory=dict)
+    early: dict[int, _Account] = field(default_factory=dict)
+    """What has been allocated since an RTS, on links that still lack this host's STR."""
 
     def open_if_matched(self, sockets: _Sockets) -> None:
         if sockets in self.links and sockets in self.sizes:
-            self.accounts[self.links[sockets]] = _Account(self.sizes[sockets])
+            link = self.links[sockets]
+            self.accounts[link] = self.early.pop(link, _Account())
+            self.accounts[link].byte_size = self.sizes[sockets]
+
+    def account(self, link: int) -> _Account | None:
+        return self.accounts.get(link) or self.early.get(link)
 
 
 class Wiretap:
@@ -119,7 +126,7 @@ class Wiretap:
                 books.accounts.pop(link, None)
                 if (site, link) in self._unanswered:
                     self._report(Invariant.RFNM, site, link, "CLS")
-        elif opcode == _RET and (account := books.accounts.get(fields[0])):
+        elif opcode == _RET and (account := books.account(fields[0])):
             account.messages -= fields[1]
             account.bits -= fields[2]
         elif opcode in (_RST, _RRP):
@@ -136,8 +143,9 @@ class Wiretap:
         elif opcode == _RTS:
             sockets = fields[1], fields[0]
             books.links[sockets] = fields[2]
+            books.early[fields[2]] = _Account()
             books.open_if_matched(sockets)
-        elif opcode == _ALL and (account := books.accounts.get(fields[0])):
+        elif opcode == _ALL and (account := books.account(fields[0])):
             account.messages += fields[1]
             account.bits += fields[2]
 

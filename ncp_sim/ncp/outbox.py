@@ -13,6 +13,7 @@ from ncp_sim.wire import (
     MAX_TEXT,
     RRP,
     RST,
+    STR,
     Command,
     Leader,
     Message,
@@ -46,9 +47,13 @@ class Outbox:
         self._site = site
         self._senders = senders
         self._turns: dict[int, None] = {}
+        self._queued_strs: dict[tuple[int, int], int | None] = {}
+        """By send and receive socket: the link, if any, whose turn waits for that STR to go."""
         self._timer = Timer(context.clock)
 
     def put(self, command: Command) -> None:
+        if isinstance(command, STR):
+            self._queued_strs[command.send_socket, command.receive_socket] = None
         if not isinstance(command, RST | RRP):
             self.commands.append(command)
         elif command not in self.resets:
@@ -69,6 +74,7 @@ class Outbox:
     def clear(self) -> None:
         self.commands.clear()
         self._turns.clear()
+        self._queued_strs.clear()
 
     def send_soon(self) -> None:
         if not self._timer.running:
@@ -83,7 +89,12 @@ class Outbox:
             link = next(iter(self._turns))
             del self._turns[link]
             sender = self._senders.get(link)
-            if sender is not None and (message := sender.next_message()):
+            if sender is None:
+                continue
+            # A host may allocate before it has our STR, and would drop data that overtook it.
+            if (sockets := (sender.local.socket, sender.foreign.socket)) in self._queued_strs:
+                self._queued_strs[sockets] = link
+            elif message := sender.next_message():
                 self._transmit(message, sender=sender)
                 sender.message_sent()
 
@@ -107,6 +118,11 @@ class Outbox:
                 self._context.emit(command.name, self._site, direction="send", **command.fields())
         leader = Leader(MessageType.REGULAR, self._site, CONTROL_LINK)
         self._transmit(Message(leader, 8, len(text), text), commands=tuple(commands))
+        for each in commands:
+            if isinstance(each, STR) and (
+                link := self._queued_strs.pop((each.send_socket, each.receive_socket), None)
+            ):
+                self.wake(link)
 
     def _transmit(
         self, message: Message, sender: Sender | None = None, commands: tuple[Command, ...] = ()

@@ -22,6 +22,7 @@ def test_the_first_seeds_are_clean_and_do_real_work():
     [
         pytest.param(844, id="a false RET and a false GVB leave a sender with no allocation"),
         pytest.param(2766, id="a host gives up on its RST, and is reset by the other"),
+        pytest.param(9643, id="an ALL comes while the STR is still queued"),
     ],
 )
 def test_a_rare_case_is_clean(seed):

@@ -61,6 +61,18 @@ def test_a_sender_that_returns_more_than_it_was_given_is_not_left_with_nothing(r
     assert_receives(raw, receiver)
 
 
+def test_data_does_not_overtake_its_str_when_the_allocation_comes_early(net, ncp, raw):
+    def answer(request):
+        ncp.send_to(0x201, UCSB, 0x300).write(Bits.from_bytes(b"ok"))
+
+    ncp.listen(0x201, answer)
+    raw.send(0, octets("09 01" * 60))  # the ERPs keep the control link busy, so the STR waits
+    raw.send(0, octets("01 00000300 00000201 09  04 09 0001 00000010"))
+    net.clock.advance(1)
+    texts = [message[9:] for message in raw.inbox if message[0] == 0]
+    assert texts == [octets("0A 01" * 60), octets("02 00000201 00000300 08"), b"ok"]
+
+
 def test_a_stream_that_is_broken_off_gets_no_fill(ncp, raw):
     sender = ncp.send_to(0x201, UCSB, 0x300, byte_size=16)
     raw.say("01 00000300 00000201 09  04 09 0008 00001000")
