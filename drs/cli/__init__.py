@@ -1,8 +1,13 @@
 """The `drs` command. Each subcommand is a thin module over one of the other packages."""
 
+from difflib import get_close_matches
 from importlib import import_module
+from typing import Any
 
 import click
+
+from drs.cli.signals import unwinding_on_signals
+from drs.text import printable
 
 __all__ = ["main"]
 
@@ -28,6 +33,36 @@ class _LazyGroup(click.Group):
             return None
         command: click.Command = getattr(import_module(_COMMANDS[cmd_name]), cmd_name)
         return command
+
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        # click would take its suggestions from the commands that were added, and none was.
+        if args[0] not in _COMMANDS and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {args[0]!r}.{self._suggestion(ctx, args[0])}")
+        return super().resolve_command(ctx, args)
+
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # click would answer Ctrl-C with status 1, which here says that something failed.
+        with unwinding_on_signals():
+            return super().main(*args, **kwargs)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.UsageError as error:
+            # click quotes a surplus argument as it is, and `*` can match any name.
+            safe = "\n".join(map(printable, error.message.split("\n")))
+            if safe == error.message:
+                raise
+            raise click.UsageError(safe, error.ctx) from None
+
+    def _suggestion(self, ctx: click.Context, word: str) -> str:
+        form = self.get_command(ctx, "form")
+        assert isinstance(form, click.Group)
+        meant = {name: f"form {name}" for name in form.commands} | {x: x for x in _COMMANDS}
+        close = get_close_matches(word.lower(), meant, n=1)
+        return f" Did you mean {meant[close[0]]!r}?" if close else ""
 
 
 @click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})

@@ -10,7 +10,6 @@ from drs.cli.errors import Unusable
 from drs.cli.form_filter import run_filter
 from drs.cli.form_source import NamedForm, load_form, unknown_name
 from drs.cli.reading import open_input
-from drs.cli.signals import unwinding_on_signals
 from drs.cli.writing import open_output, print_lines
 from drs.forms import CODEPAGES, DIALECTS, Step, catalog
 from drs.forms.codepages import find_codepage
@@ -56,8 +55,7 @@ def _form_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 @click.group()
-@click.pass_context
-def form(context: click.Context) -> None:
+def form() -> None:
     """Apply, check and trace forms, with no network.
 
     FORM is a file, or a name from `drs form list`. For example:
@@ -66,7 +64,6 @@ def form(context: click.Context) -> None:
       drs form apply TOCARD job.txt -o job.cards
       drs form apply E2A --codepage 500 < report.ebcdic
     """
-    context.with_resource(unwinding_on_signals())
 
 
 @form.command()

@@ -57,6 +57,8 @@ def open_input(path: str) -> Iterator[Input]:
         raise Unusable(
             f"there is no input file {name}; name a file, or pipe the data to this command"
         ) from None
+    except IsADirectoryError:
+        raise Unusable(f"cannot read {name}: it is a folder; name a file in it") from None
     except OSError as error:
         raise Unusable(f"cannot read {name}: {error.strerror}") from None
     with stream:

@@ -8,7 +8,6 @@ import click
 
 from drs.cli.errors import Unusable
 from drs.cli.run_outputs import reporting, reporting_in_folder, teller, tracing
-from drs.cli.signals import unwinding_on_signals
 from drs.cli.writing import print_lines
 from drs.report.story import Story
 from drs.scenario import Scenario, ScenarioError, load, play, shipped_names
@@ -31,7 +30,7 @@ _verbose = click.option(
 def demo(report: str | None, verbose: int) -> None:
     """Run the four figures of RFC 166, and tell the story of each."""
     scenarios = _load_all(_FIGURES)
-    with unwinding_on_signals(), reporting_in_folder(report, scenarios) as recordings:
+    with reporting_in_folder(report, scenarios) as recordings:
         failures = _play_all(scenarios, None, None, verbose, recordings)
     _exit(failures)
 
@@ -69,7 +68,7 @@ def run(
         raise click.UsageError("--trace and --report name the same file; give each its own")
     else:
         loaded = _load_all(scenarios)
-        with unwinding_on_signals(), reporting(report, loaded) as recordings:
+        with reporting(report, loaded) as recordings:
             # With a trace or a page on standard output, there is no room there for the story.
             quiet = "-" in (trace, report)
             failures = _play_all(loaded, seed, trace, verbose, recordings, quiet)

@@ -82,7 +82,9 @@ def reporting_in_folder(
     try:
         os.makedirs(folder, exist_ok=True)
     except OSError as error:
-        raise Unusable(printable(f"cannot make the folder {folder}: {error.strerror}")) from None
+        taken = isinstance(error, FileExistsError)
+        cause = "a file has that name; choose another" if taken else error.strerror
+        raise Unusable(printable(f"cannot make the folder {folder}: {cause}")) from None
     recordings = {f"{each.name}.html": Recording() for each in scenarios}
     yield list(recordings.values())
     pages = {name: run_page([each], _INDEX) for name, each in recordings.items()}

@@ -98,6 +98,8 @@ def _reporting(name: str) -> Iterator[None]:
         raise click.exceptions.Exit(0) from None
     except FileNotFoundError:
         raise Unusable(f"cannot write {name}: its folder does not exist") from None
+    except IsADirectoryError:
+        raise Unusable(f"cannot write {name}: it is a folder; name a file in it") from None
     except OSError as error:
         raise Unusable(f"cannot write {name}: {error.strerror}") from None
 
