@@ -1,6 +1,8 @@
 """`drs serve`: a live network with a DRS."""
 
+import os
 from collections.abc import Callable
+from contextlib import suppress
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,8 @@ import click
 
 from drs import live
 from drs.cli.errors import Unusable
+from drs.cli.writing import print_lines
+from drs.live.settings import read_port
 from drs.scenario import ScenarioError, load
 from drs.text import printable
 from ncp_sim.bridge import TEXT_LIMIT
@@ -16,7 +20,6 @@ from ncp_sim.wire import MAX_CONTROL_TEXT, MAX_TEXT
 
 __all__ = ["serve"]
 
-_PORT = click.IntRange(0, 65535)
 _FILE = click.Path(path_type=Path, readable=False)
 _SLOWEST = 0.01
 
@@ -31,13 +34,26 @@ def _speed(context: click.Context, option: click.Parameter, text: str) -> float:
     return speed
 
 
+def _port(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
+    try:
+        return None if text is None else read_port(text, lowest=0)
+    except ValueError as error:
+        raise Unusable(f"--{option.name}: {error}") from None
+
+
 _OPTIONS = [
     click.argument("scenario", required=False),
     click.option(
-        "--control", type=_PORT, metavar="PORT", help="Carry each TCP caller to the DRS by TELNET."
+        "--control",
+        callback=_port,
+        metavar="PORT",
+        help="Carry each TCP caller to the DRS by TELNET.",
     ),
     click.option(
-        "--terminal", type=_PORT, metavar="PORT", help="Give each TCP caller a console of its own."
+        "--terminal",
+        callback=_port,
+        metavar="PORT",
+        help="Give each TCP caller a console of its own.",
     ),
     click.option(
         "--gateway",
@@ -111,6 +127,8 @@ def network_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Server:
+    if scenario and scenario.isdecimal() and not os.path.exists(scenario):
+        raise Unusable(f"a port needs its option: --control {scenario} or --terminal {scenario}")
     try:
         loaded = None if scenario is None else load(scenario)
         return live.Server(reactor, live.Settings(**settings), loaded)
@@ -123,10 +141,12 @@ def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Ser
 def serve(**options: Any) -> None:
     """Run a live network with a DRS, until Ctrl-C.
 
-    Every host has echo on socket 7 and discard on 9. A SCENARIO sets the map, the DRS and its
-    services; its steps are not played. A line that starts with `ready` is printed once all ports
-    are open, and shows the one chosen for port 0. Ports are decimal; sites and sockets are
-    hexadecimal.
+    The DRS is at site 03, socket 501, and every host has echo on socket 7 and discard on 9. A
+    SCENARIO sets the map, the DRS and its services; its steps are not played.
+
+    A line that starts with `ready` is printed once all ports are open, and shows the one chosen
+    for port 0. Then call --control or --terminal with telnet or nc. Ports are decimal; sites and
+    sockets are hexadecimal.
 
     \b
       drs serve --control 2323 --terminal 2324
@@ -138,7 +158,9 @@ def serve(**options: Any) -> None:
     server = open_server(reactor, **options)
 
     def started() -> None:
-        click.echo(f"ready: {'; '.join(server.doors)}")
+        # Callers are served whether or not anyone reads this.
+        with suppress(click.exceptions.Exit, Unusable):
+            print_lines([f"ready: {'; '.join(server.doors)}"])
         if len(server.doors) == 1:
             click.echo("No port is open; try --control 2323, or `drs console`.", err=True)
 

@@ -3,7 +3,7 @@
 `settings` says what the operator asked for, `server` puts it together on its `hosts`, and `process`
 runs it. `control` carries a TCP caller to the DRS. `console` is a user TELNET with `commands` and
 `calls`, whose screen is a TCP caller in `terminal` and this process's own in `stdio`. `keyboard`
-makes lines of what people type.
+makes lines of what people type, and `hints` guesses what they meant by a number.
 
 This package may import anything but `drs.cli`. The reactor is passed in.
 """

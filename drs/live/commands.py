@@ -1,6 +1,7 @@
 """The console's @ commands, in the manner of a TIP."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import count
@@ -8,10 +9,12 @@ from pathlib import Path
 from typing import Protocol
 
 from twisted.internet.defer import Deferred, TimeoutError
+from twisted.internet.error import ConnectError
 from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory
 
 from drs.live.calls import Call, Display
+from drs.live.hints import site_hint, socket_hint
 from drs.live.traffic import Traffic
 from drs.text import TextError, read_text
 from ncp_sim import Address, Host
@@ -39,6 +42,7 @@ _HELP = {
 }
 _FIRST_LISTENING_SOCKET = 0x201
 _LONGEST_WAIT = 60
+_LONGEST_SILENCE = 5
 _MAX_FILE = 4 << 20
 
 
@@ -110,7 +114,9 @@ class Commands:
                 raise Refusal(f"write @open HOST SOCKET, or @open and one of {names}")
         self._session.require_room(len(self._listening))
         call = self._session.new_call()
-        self._session.current = await self._world.dialler.call(self._host, target, call)
+        hint = socket_hint(target, self._world.services.values())
+        with self._awaiting(target.site, str(target), hint):
+            self._session.current = await self._world.dialler.call(self._host, target, call)
 
     async def _listen(self, rest: str) -> None:
         self._session.require_room(len(self._listening))
@@ -182,8 +188,10 @@ class Commands:
         )
 
     async def _ping(self, rest: str) -> None:
-        name = self._host.map.name(self._host.map.site(rest))
-        seconds = await self._host.ping(rest)
+        site = self._host.map.site(rest)
+        name = self._host.map.name(site)
+        with self._awaiting(site, name):
+            seconds = await self._host.ping(site)
         self._display.tell(f"{name} answered in {1000 * seconds:.0f} ms")
 
     async def _send(self, rest: str) -> None:
@@ -229,6 +237,19 @@ class Commands:
 
     def _quit(self, rest: str) -> None:
         self._session.quit()
+
+    @contextmanager
+    def _awaiting(self, site: int, whom: str, hint: str = "") -> Iterator[None]:
+        """An answer can take a minute, in which the console would seem to be dead."""
+        words = f"still waiting for {whom} (@cancel gives up){hint}"
+        note = self._host.clock.callLater(_LONGEST_SILENCE, self._display.tell, words)
+        try:
+            yield
+        except ConnectError as error:
+            raise Refusal(f"{error}{site_hint(site, self._host.map) or hint}") from None
+        finally:
+            if note.active():
+                note.cancel()
 
     def _numbered(self, text: str) -> Call:
         for number, call in self._session.calls.items():

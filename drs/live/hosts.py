@@ -9,6 +9,7 @@ from typing import cast
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
+from drs.live.hints import site_hint
 from drs.live.settings import SettingError, Settings, option, read_cable, read_host_port
 from drs.scenario import Scenario, start_services
 from drs.service import DRS_SITE, DRS_SOCKET
@@ -72,6 +73,7 @@ class Hosts:
     def host(self, site: int) -> Host:
         """Raises `ValueError` unless the site is simulated here."""
         if self._network is not None:
+            self.check(site)
             return self._network.host(site)
         if site != self._own.site:
             raise ValueError(f"with --imp, the only host here is at site {self._own.site:02X}")
@@ -88,8 +90,11 @@ class Hosts:
 
     def check(self, site: int) -> None:
         """Raises `ValueError` for a site that no call could ever reach."""
-        if self._network is not None:
-            self.map.imp(imp_of(site))
+        if self._network is not None and imp_of(site) not in self.map.imps:
+            raise ValueError(
+                f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map"
+                + site_hint(site, self.map)
+            )
 
     def dialler(self) -> Dialler:
         return Dialler(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
@@ -132,6 +137,7 @@ class Hosts:
         for text in settings.host_port:
             with option("--host-port", text):
                 site, port, peer = read_host_port(text, self.map, settings.bind)
+                self.check(site)
                 if not self.is_ours(site):
                     raise ValueError(f"site {site:02X} is given twice")
                 cable = HostPort(network, site, peer, settings.text_limit)

@@ -1,11 +1,13 @@
 """A server as the whole of a process: the reactor, its signals, and what the operator is told."""
 
+import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, cast
 
 from twisted.internet.defer import Deferred
+from twisted.internet.error import ReactorNotRunning
 from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
 
 from drs.live.pauses import ShortPauses
@@ -23,11 +25,26 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
     )
+    _stop_on_signals(reactor)
+    reactor.callWhenRunning(_stop_on_signals, reactor)  # The reactor takes SIGTERM as it starts.
     reactor.callWhenRunning(started)
     try:
         reactor.run()
     finally:
         server.close()
+
+
+def stop(reactor: Any) -> None:
+    """Begin to stop, unless that has begun: an impatient user presses Ctrl-C twice."""
+    with suppress(ReactorNotRunning):
+        reactor.stop()
+
+
+def _stop_on_signals(reactor: Any) -> None:
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda *_: reactor.callFromThread(stop, reactor))
 
 
 def _report(event: LogEvent) -> None:

@@ -15,9 +15,11 @@ from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
 from twisted.internet.threads import deferToThreadPool
+from twisted.logger import Logger
 
 from drs.live.commands import World
-from drs.live.control import ControlCaller
+from drs.live.control import ControlCaller, notice_dummies
+from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, Plug
 from drs.live.recording import Recording
 from drs.live.settings import SettingError, Settings, option, read_expose, read_gateway, resolve
@@ -35,6 +37,8 @@ _LONGEST_DATAGRAM = 65_535
 # Bytes of datagrams that the system may keep for us, and that we read in one turn of the reactor.
 _UDP_BUFFER, _UDP_TURN = 1 << 20, 2048
 _GRACE, _LOOK_EVERY = 2.0, 0.02
+
+_log = Logger()
 
 
 class Server:
@@ -128,6 +132,7 @@ class Server:
         common = self._reactor, self._everyone
         if settings.control is not None:
             callers: dict[Address, ControlCaller] = {}
+            self.hosts.trace.observe(partial(notice_dummies, callers))
             control = partial(ControlCaller, *common, dialler, self.hosts.drs, callers)
             self.doors.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:
@@ -139,6 +144,8 @@ class Server:
                 self.hosts.check(target.site)
             words = self._listen("--gateway", port, partial(Caller, *common, dialler, target))
             self.doors.append(f"gateway {words} to {target}")
+            if hint := socket_hint(target, self.world.services.values()):
+                _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)
 
     def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
         factory, bind = Factory.forProtocol(protocol), self._settings.bind
@@ -165,7 +172,7 @@ class Server:
         try:
             return self._opened.enter_context(FormStore(path))
         except StoreError as error:
-            raise SettingError(printable(str(error))) from None
+            raise SettingError(printable(f"{error} (--store FILE chooses another)")) from None
 
     def _record(self) -> None:
         hosts, settings = self.hosts, self._settings

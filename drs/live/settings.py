@@ -54,13 +54,13 @@ def read_gateway(text: str, map: Map) -> tuple[int, Address]:
     port, site, number = _split(
         text, "([^=:]+)=([^=:]+):([^=:]+)", "PORT=SITE:SOCKET, as in 7007=41:7"
     )
-    return _port(port, lowest=0), _icp_socket(site, number, map)
+    return read_port(port, lowest=0), _icp_socket(site, number, map)
 
 
 def read_expose(text: str, map: Map) -> tuple[Address, tuple[str, int]]:
     form = "SITE:SOCKET=HOST:PORT, as in 41:51=127.0.0.1:8000"
     site, number, host, port = _split(text, f"([^=:]+):([^=:]+)={_HOST}:([^=:]+)", form)
-    return _icp_socket(site, number, map), (host.strip("[]"), _port(port))
+    return _icp_socket(site, number, map), (host.strip("[]"), read_port(port))
 
 
 def read_host_port(text: str, map: Map, bind: str) -> tuple[int, int, tuple[str, int]]:
@@ -73,7 +73,7 @@ def read_cable(text: str, bind: str) -> tuple[int, tuple[str, int]]:
     """Our own port, and the peer's address as datagrams from it will show it."""
     form = "LOCAL:HOST:REMOTE, as in 22004:127.0.0.1:22003"
     local, host, remote = _split(text, f"([^=:]+):{_HOST}:([^=:]+)", form)
-    ports = _port(local), _port(remote)
+    ports = read_port(local), read_port(remote)
     own = ip_address(bind)
     peer = resolve(host.strip("[]"), socket.AF_INET if own.version == 4 else socket.AF_INET6)
     if own.is_loopback and not ip_address(peer).is_loopback:
@@ -84,6 +84,12 @@ def read_cable(text: str, bind: str) -> tuple[int, tuple[str, int]]:
     if here and ports[0] == ports[1]:
         raise ValueError("the two ends of a cable need different ports")
     return ports[0], (peer, ports[1])
+
+
+def read_port(text: str, lowest: int = 1) -> int:
+    if not re.fullmatch("[0-9]{1,5}", text) or not lowest <= int(text) <= 65535:
+        raise ValueError(f"a port is a decimal number from {lowest} to 65535, not {text!r}")
+    return int(text)
 
 
 def resolve(host: str, family: int = socket.AF_UNSPEC) -> str:
@@ -103,12 +109,6 @@ def _split(text: str, pattern: str, form: str) -> tuple[str, ...]:
     if not match:
         raise ValueError(f"write {form}")
     return match.groups()
-
-
-def _port(text: str, lowest: int = 1) -> int:
-    if not re.fullmatch("[0-9]{1,5}", text) or not lowest <= int(text) <= 65535:
-        raise ValueError(f"a port is a decimal number from {lowest} to 65535, not {text!r}")
-    return int(text)
 
 
 def _icp_socket(site: str, number: str, map: Map) -> Address:

@@ -6,16 +6,15 @@ a pipe works as well as a terminal does.
 
 import os
 import sys
-from contextlib import suppress
 from select import select
 from threading import Event, Thread
 from typing import Any
 
-from twisted.internet.error import ReactorNotRunning
 from twisted.internet.threads import blockingCallFromThread
 
 from drs.live.commands import World
 from drs.live.console import Console
+from drs.live.process import stop
 from ncp_sim import Host
 
 _PIECE = 4096
@@ -52,8 +51,7 @@ class _Stdio:
             self._reading.clear()
 
     def hang_up(self) -> None:
-        with suppress(ReactorNotRunning):
-            self._reactor.stop()
+        stop(self._reactor)
 
     def read(self, console: Console) -> None:
         try:

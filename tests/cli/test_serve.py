@@ -1,6 +1,7 @@
 """`drs serve` and `drs console` as commands: options, files, signals and exit status."""
 
 import json
+import os
 import signal
 
 import pytest
@@ -51,7 +52,12 @@ def refusal(tmp_path, monkeypatch):
         ("--gateway 70000=41:7", "a port is a decimal number"),
         ("--gateway 0=41:8", "an ICP socket is odd: use 9"),
         ("--gateway 0=134:7", "decimal 134 is 86"),
-        ("--gateway 0=3F:7", "no IMP number 63"),
+        ("--gateway 0=3F:7", "IMP 63, which is not on the map"),
+        ("--gateway 0=65:7", "decimal 65 is 41, UCLA-91"),
+        ("--site 71", "decimal 71 is 47, RAND-10"),
+        ("--host-port 71=5:127.0.0.1:6", "decimal 71 is 47"),
+        ("--control 0x10", "--control: a port is a decimal number from 0 to 65535"),
+        ("2323", "a port needs its option: --control 2323"),
         ("--expose UCLA:7=127.0.0.1:80", "did you mean UCLA-7 or UCLA-91?"),
         ("--expose 41:7=8000", "write SITE:SOCKET=HOST:PORT"),
         ("--expose 03:501=127.0.0.1:80", "something else listens on 03:501"),
@@ -68,7 +74,7 @@ def refusal(tmp_path, monkeypatch):
         ("--site 3F", "IMP 63"),
         ("--speed fast", "write max, or a number"),
         ("--speed nan", "write max, or a number"),
-        ("--store .", "is a folder"),
+        ("--store .", "is a folder: name a file (--store FILE chooses another)"),
         ("--trace no/trace", "--trace no/trace: No such file or directory"),
         ("--trace forms.db", "that is the form store"),
         ("missing.toml", "missing.toml"),
@@ -90,7 +96,7 @@ def test_a_port_in_use_gets_one_line_and_the_files_are_left_alone(refusal, outsi
     assert (tmp_path / "trace").read_text() == "another server's"
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_ends_jobs_connections_the_trace_and_the_store(outside, tmp_path, number):
     server = outside.serve("--control", 0, "--trace", "trace.jsonl", speed="10")
     user, dummy = outside.user(server.ports[0]), outside.call(server.ports[0])
@@ -100,7 +106,9 @@ def test_a_signal_ends_jobs_connections_the_trace_and_the_store(outside, tmp_pat
     trace = tmp_path / "trace.jsonl"
     eventually(lambda: "ACK job" in trace.read_text())
     server.send_signal(number)
-    assert user.rest().count(b", -2\r\n") == 2
+    user.until(b", -2\r\n")
+    server.send_signal(number)  # as an impatient operator does
+    assert user.rest().count(b", -2\r\n") == 1
     assert dummy.rest() == b""
     assert (server.wait(30), server.stderr.read()) == (0, b"")
     events = [json.loads(line) for line in trace.read_text().splitlines()]
@@ -109,6 +117,19 @@ def test_a_signal_ends_jobs_connections_the_trace_and_the_store(outside, tmp_pat
     [path] = tmp_path.rglob("forms.sqlite*")
     with FormStore(path) as store:
         assert store.load("ANN", "KEPT") == "C(,A,,1) : C;"
+
+
+def test_a_server_runs_on_with_no_reader_and_queries_a_decimal_socket(outside, tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    server = outside.start(*DRS, "serve", "--gateway", "0=03:1281", "--trace", "t", stdout=writer)
+    os.close(writer)
+    trace = tmp_path / "t"
+    eventually(lambda: trace.exists() and trace.read_text())  # which a running reactor flushes
+    server.terminate()
+    assert server.wait(30) == 0
+    [warning] = server.stderr.read().splitlines()
+    assert warning.endswith(b"sockets are hexadecimal: decimal 1281 is 501")
 
 
 def test_the_console_reads_a_file_of_commands_on_a_scenarios_network(outside, tmp_path):

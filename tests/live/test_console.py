@@ -69,6 +69,8 @@ def test_a_pasted_session_waits_for_each_command(desk):
         ("@open 41 5", "41:5 refused"),
         ("@open 43 7", "site 43 is down"),
         ("@ping 3F", "cannot be reached"),
+        ("@ping 71", "decimal 71 is 47, RAND-10"),
+        ("@open 65 7", "decimal 65 is 41, UCLA-91"),
         ("@listen 7", "something already listens on socket 7"),
         ("@listen xyz", "hexadecimal"),
         ("@switch 4", "there is no connection 4"),
@@ -148,6 +150,18 @@ def test_a_call_that_hangs_can_be_cancelled(desk):
     assert desk.type("@open 01 1001", "meant for that connection") == []
     assert desk.type("@cancel") == ["[cancelled]"]
     assert left_open(desk) == []
+
+
+def test_a_call_that_hangs_says_so_and_queries_a_decimal_socket(desk):
+    hint = "; sockets are hexadecimal: decimal 1281 is 501]"
+    assert desk.type("@open 3 1281", seconds=6) == [
+        "[still waiting for 03:1281 (@cancel gives up)" + hint
+    ]
+    [ending] = desk.take(60)
+    assert ending.endswith(hint)
+    assert desk.type("@open 1 1281", seconds=6) == [
+        "[still waiting for 01:1281 (@cancel gives up)]"
+    ]
 
 
 def test_wait_gives_up(desk):
