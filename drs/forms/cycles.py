@@ -1,6 +1,6 @@
 """A short cut to the failure of a form that goes round in an exact circle."""
 
-from drs.forms import interpreter
+from drs.forms.datatypes import RUNAWAY_RULES
 from drs.forms.interpreter import Interpreter
 from drs.forms.values import Value
 
@@ -26,14 +26,14 @@ class CycleFinder:
     def look(self) -> None:
         """To be called between rules."""
         state = self._state
-        if state.idle_rules < _FIRST_MARK:
+        if state.idle_rules < _FIRST_MARK or state.code is not None:
             return
         if state.pointer != self._pointer:
             self._pointer, self._marked_at, self._place = state.pointer, 0, None
         place = state.rule, state.top, state.output.size
         turn = state.idle_rules - self._marked_at
         if turn and place == self._place and state.scope.names == self._names:
-            left = interpreter.RUNAWAY_RULES - 1 - state.idle_rules
+            left = RUNAWAY_RULES - 1 - state.idle_rules
             state.idle_rules += left - left % turn
         elif turn >= self._marked_at:
             self._marked_at, self._place = state.idle_rules, place

@@ -2,7 +2,7 @@
 
 from bitstring import Bits
 
-from drs.forms import interpreter
+from drs.forms import cycles, interpreter
 from drs.forms.compiler import runner
 from tests.forms.generators import random_cuts
 
@@ -10,6 +10,7 @@ from tests.forms.generators import random_cuts
 def shrink_limits(monkeypatch, rules=600):
     """Bring runaways, and the end of compiled code's window, within reach of short runs."""
     monkeypatch.setattr(runner, "_WINDOW", 290)
+    monkeypatch.setattr(cycles, "RUNAWAY_RULES", rules)
     for module in (interpreter, runner):
         monkeypatch.setattr(module, "RUNAWAY_RULES", rules)
         monkeypatch.setattr(module, "RUNAWAY_BITS", 8 * 80_000)
