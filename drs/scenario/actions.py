@@ -1,18 +1,18 @@
 """What a step can make an actor do. Each class reads the key that `ACTIONS` gives it."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterator
 
 from bitstring import Bits
-from twisted.internet.error import ConnectError
+from twisted.internet.error import CannotListenError, ConnectError
 
 from drs.preview import amount, preview, quote
 from drs.scenario.cast import Cast
 from drs.scenario.conversation import Conversation
 from drs.scenario.data import encode, read_data
-from drs.scenario.document import Table, suggest
+from drs.scenario.document import ScenarioError, Table, suggest
 from drs.scenario.model import WAY_KEYS, Part, Way, Who
 from drs.scenario.stage import Failed, Stage
+from drs.scenario.unread import LineSearch
 from drs.service import DRS_SOCKET
 from ncp_sim.address import parse_socket
 from ncp_sim.telnet import Signal
@@ -54,12 +54,12 @@ class Call:
                 self.site, number = cast.scenario.map.site(host), parse_socket(socket)
         self.way = Way.read(step, "call", number)
         self.fails = step.get("fails", str) if "fails" in step else None
-        cast.connect(self.who)
+        cast.call(step, self.who)
 
     async def play(self, stage: Stage) -> None:
         seat, scenario = stage.seat(self.who), stage.scenario
-        if (transport := seat.current.transport) is not None:
-            if not (seat.current.closed or transport.disconnecting):
+        if seat.current.transport is not None:
+            if not seat.current.over:
                 advice = f'it is still connected; close it, or use who = "{self.who.name}.second"'
                 raise Failed(self.who, "to call", advice)
             seat.move_on()
@@ -74,8 +74,8 @@ class Call:
             error = refusal
         _check_attempt(stage, self.who, "a connection", self.fails, error)
         if conversation.with_drs and error is None:
-            greeted = partial(conversation.take_line, lambda line: line.startswith("DRS"))
-            await stage.until(lambda: greeted() is not None, conversation, "the DRS's greeting")
+            greeting = LineSearch(conversation.unread, rb"^DRS")
+            await stage.until(greeting.found, conversation, "the DRS's greeting")
 
 
 class Listen:
@@ -86,7 +86,10 @@ class Listen:
 
     async def play(self, stage: Stage) -> None:
         stage.emit(self.who, "act", text=f"listens on socket {self.way.socket:X}, {self.way}")
-        stage.seat(self.who).listen(self.way)
+        try:
+            await stage.seat(self.who).listen(self.way)
+        except CannotListenError as error:
+            raise Failed(self.who, "to listen", str(error.socketError)) from None
 
 
 class Type:
@@ -106,35 +109,40 @@ class Command:
     def __init__(self, step: Table, cast: Cast) -> None:
         self.who = cast.connected(step)
         self.lines = self._read_lines(step, cast)
-        self.reply = cast.lines(step, "reply")[0].strip() if "reply" in step else None
-        if self.reply is not None and self.reply[:3] not in ("ACK", "NAK"):
-            raise step.error("reply", 'a reply starts with "ACK" or "NAK"')
+        self.reply = "\n".join(cast.lines(step, "reply")).strip() if "reply" in step else None
+        if self.reply is not None and (self.reply[:3] not in ("ACK", "NAK") or "\n" in self.reply):
+            raise step.error("reply", 'a reply is one line, which starts with "ACK" or "NAK"')
 
     def _read_lines(self, step: Table, cast: Cast) -> list[str]:
         return cast.lines(step, "command")
 
+    def _typed(self, stage: Stage) -> list[str]:
+        return [stage.fill(line) for line in self.lines]
+
     async def play(self, stage: Stage) -> None:
-        for line in self.lines[:-1]:
-            await self._exchange(stage, stage.fill(line), "ACK")
+        *lines, last = self._typed(stage)
+        for line in lines:
+            await self._exchange(stage, line, "ACK")
         reply = stage.fill(self.reply or "ACK")
-        await self._exchange(stage, stage.fill(self.lines[-1]), reply)
+        await self._exchange(stage, last, reply)
         if self.reply is not None:
             stage.passed(self.who, f"the reply {quote(reply)}")
 
     async def _exchange(self, stage: Stage, line: str, wanted: str) -> None:
         conversation, _ = await stage.writer(self.who)
+        start = 0
+        if conversation.with_drs:
+            # The reply to a line that was typed ahead must not pass for the reply to this one.
+            earlier = "the replies to its earlier lines"
+            await stage.until(lambda: conversation.all_answered, conversation, earlier)
+            start = conversation.unread.octets().rfind(b"\n") + 1
         _type(stage, conversation, line, "ascii")
-        replies: list[str] = []
-
-        def replied() -> bool:
-            reply = conversation.take_line(lambda text: text.startswith(("ACK", "NAK")))
-            replies.extend(filter(None, [reply]))
-            return bool(replies)
-
         what = f"the reply {quote(wanted)} to {quote(line[:80])}"
-        await stage.until(replied, conversation, what)
-        if replies[0][:3] != wanted[:3] or wanted[3:].strip() not in replies[0]:
-            raise Failed(self.who, what, quote(replies[0]))
+        search = LineSearch(conversation.unread, rb"^(ACK|NAK)", start=start)
+        await stage.until(search.found, conversation, what)
+        reply = search.line.decode("latin-1").rstrip("\r\n")
+        if reply[:3] != wanted[:3] or wanted[3:].strip() not in reply:
+            raise Failed(self.who, what, quote(reply))
 
 
 class Define(Command):
@@ -142,8 +150,11 @@ class Define(Command):
         name, forms = step.get("define", str).strip().upper(), cast.scenario.forms
         if name not in forms:
             raise step.error("define", f'[forms] has no "{name}"{suggest(name, forms)}')
-        lines = [f"DEFFORM ({name})", *forms[name], f"ENDFORM ({name})"]
-        return [line.replace("{", "{{") for line in lines]
+        self.name = name
+        return forms[name]
+
+    def _typed(self, stage: Stage) -> list[str]:
+        return [f"DEFFORM ({self.name})", *self.lines, f"ENDFORM ({self.name})"]
 
 
 class Send:
@@ -155,7 +166,14 @@ class Send:
         conversation, _ = await stage.writer(self.who)
         shown = preview(self.data.head(), stage.scenario.codepage)
         stage.emit(self.who, "act", text=f"sends {amount(self.data.bits)}: {shown}")
-        conversation.send(self.data.chunks())
+        conversation.send(self._chunks(stage))
+
+    def _chunks(self, stage: Stage) -> Iterator[Bits]:
+        """These are read from inside the transport, perhaps many steps later."""
+        try:
+            yield from self.data.chunks()
+        except ScenarioError as trouble:
+            stage.abandon(trouble)
 
 
 class SendSignal:
@@ -169,6 +187,8 @@ class SendSignal:
         conversation, _ = await stage.writer(self.who)
         telnet = conversation.telnet
         assert telnet is not None
+        if self.signal != "SYNCH":
+            await stage.until(lambda: conversation.all_written, conversation, "its data to go")
         stage.emit(self.who, "act", text=f"sends the TELNET signal {self.signal}")
         try:
             if self.signal == "SYNCH":
@@ -193,10 +213,10 @@ class Close:
             transport.abortConnection()
         elif self.how == "send":
             stage.emit(self.who, "act", text="closes its send socket")
-            conversation.send(transport.loseWriteConnection)
+            conversation.close("send")
         else:
             stage.emit(self.who, "act", text="closes")
-            conversation.send(transport.loseConnection)
+            conversation.close("both")
 
 
 class Reading:
@@ -205,12 +225,9 @@ class Reading:
         self.reading = step.get("reading", bool)
 
     async def play(self, stage: Stage) -> None:
-        _, transport = await stage.connection(self.who)
+        conversation, _ = await stage.connection(self.who)
         stage.emit(self.who, "act", text="reads again" if self.reading else "stops reading")
-        if self.reading:
-            transport.resumeProducing()
-        else:
-            transport.pauseProducing()
+        conversation.set_reading(self.reading)
 
 
 class Ping:

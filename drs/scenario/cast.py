@@ -10,6 +10,7 @@ from drs.service import DRS_SOCKET
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 _BLANK = re.compile(rf"\{{(\{{)|\{{({NAME.pattern}(?:\.[A-Za-z0-9_-]+)+)\}}")
+_FACTS = ("site", "socket", "send_socket")
 
 
 def fill(template: str, value: Callable[[str], str]) -> str:
@@ -21,7 +22,8 @@ class Cast:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self._last: Who | None = None
-        self._connections: dict[str, None] = {}
+        self._connections: dict[str, str] = {}
+        """For each name, "call" or "listen"."""
         self._listeners = {(scenario.drs_site, DRS_SOCKET): "the DRS"}
 
     def begin(self, step: Table) -> None:
@@ -53,17 +55,15 @@ class Cast:
             raise step.error("who", f'"{who.name}" has yet to call or listen{advice}')
         return who
 
-    def connect(self, who: Who) -> None:
-        self._connections[who.name] = None
+    def call(self, step: Table, who: Who) -> None:
+        self._claim(step, "call", who)
 
     def listen(self, table: Table, who: Who, way: Way) -> None:
-        address = who.actor.site, way.socket
-        if address in self._listeners:
-            raise table.error("listen", f"{self._listeners[address]} already listens there")
-        if who.name in self._listeners.values():
-            raise table.error("listen", f'{who.name} already listens; use "{who.actor.name}.other"')
-        self._listeners[address] = who.name
-        self.connect(who)
+        self._claim(table, "listen", who)
+        for socket in way.sockets:
+            if other := self._listeners.get((who.actor.site, socket)):
+                raise table.error("listen", f"{other} already listens on socket {socket:X}")
+            self._listeners[who.actor.site, socket] = who.name
 
     def lines(self, step: Table, key: str) -> list[str]:
         """Lines of 7-bit text, whose blanks can all be filled by the time of this step."""
@@ -72,11 +72,19 @@ class Cast:
             fill(text, self._check_blank)
             return typed_lines(text)
 
+    def _claim(self, table: Table, verb: str, who: Who) -> None:
+        """A name stands for one listener and its callers, or for one call after another."""
+        earlier = self._connections.get(who.name)
+        if earlier and "listen" in (earlier, verb):
+            advice = f'use another name, such as who = "{who.actor.name}.other"'
+            raise table.error(verb, f"{who.name} already {earlier}s; {advice}")
+        self._connections[who.name] = verb
+
     def _check_blank(self, blank: str) -> str:
-        known = [f"{name}.site" for name in (*self.scenario.actors, *self._connections)]
-        known += [
-            f"{name}.{end}" for name in self._connections for end in ("socket", "send_socket")
-        ]
-        if blank not in known:
-            raise ValueError(f"{{{blank}}} is not known at this step{suggest(blank, known)}")
-        return ""
+        name, _, what = blank.rpartition(".")
+        actors, connections = self.scenario.actors, self._connections
+        if (name in connections and what in _FACTS) or (name in actors and what == "site"):
+            return ""
+        known = [f"{name}.site" for name in actors]
+        known += [f"{name}.{what}" for name in connections for what in _FACTS]
+        raise ValueError(f"{{{blank}}} is not known at this step{suggest(blank, known)}")

@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal
 
 from bitstring import Bits
 from twisted.internet.error import ConnectionDone
@@ -9,29 +11,38 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from drs.scenario.model import Who
+from drs.scenario.unread import Unread
 from ncp_sim import NcpTransport
-from ncp_sim.bits import BitQueue
 from ncp_sim.telnet import TelnetConnection
 
 Emit = Callable[..., None]
+Changed = Callable[["Conversation"], None]
+
+MOST_UNREAD = 8 * 16 * 2**20
+"""In bits. With this much unread an actor stops reading, so that memory stays bounded."""
 
 
 class Conversation:
     """`emit` takes an event and its fields. `changed` is called when a waiting step should look."""
 
-    def __init__(self, who: Who, emit: Emit, changed: Callable[[], None]) -> None:
+    def __init__(self, who: Who, emit: Emit, changed: Changed) -> None:
         self.who = who
         self.transport: NcpTransport | None = None
         self.telnet: TelnetConnection | None = None
         self.with_drs = False
-        self.unread = BitQueue()
+        self.unread = Unread()
+        self.closing: Literal["send", "both"] | None = None
+        """What a step has asked to close, which may have to wait behind data."""
         self.closed = False
         self.error: BaseException | None = None
         self._received = 0
+        self._replies_due = 0
+        self._line_start = b""
         self._emit = emit
-        self._changed = changed
+        self._changed = partial(changed, self)
         self._unsent: deque[Iterator[Bits] | Callable[[], None]] = deque()
-        self._paused = False
+        self._paused = self._held = False
+        self._reading = True
 
     @property
     def printed(self) -> bool:
@@ -44,35 +55,49 @@ class Conversation:
         sender = self.transport and self.transport.pair.sender
         return self._received + (sender.delivered if sender else 0)
 
-    def send(self, work: Iterator[Bits] | Callable[[], None]) -> None:
-        """Queue data, or something to do once the data before it is written."""
-        self._unsent.append(work)
+    @property
+    def all_written(self) -> bool:
+        return not self._unsent
+
+    @property
+    def all_answered(self) -> bool:
+        """Whether the DRS has replied to every line that was sent to it."""
+        return not self.with_drs or (self.all_written and self._replies_due <= 0)
+
+    @property
+    def full(self) -> bool:
+        return len(self.unread) >= MOST_UNREAD
+
+    @property
+    def over(self) -> bool:
+        """Whether the connection has closed, or is on its way to that."""
+        disconnecting = self.transport is not None and self.transport.disconnecting
+        return self.closed or disconnecting or self.closing == "both"
+
+    def send(self, data: Iterator[Bits]) -> None:
+        self._unsent.append(data)
         self._pump()
 
-    def peek(self) -> Bits:
-        """All that is unread, which stays so."""
-        bits = self.unread.take(len(self.unread))
-        self.unread.put(bits)
-        return bits
+    def close(self, what: Literal["send", "both"]) -> None:
+        """Close once all the data before is written."""
+        transport = self.transport
+        assert transport is not None
+        if self.closing != "both":
+            self.closing = what
+        close = transport.loseConnection if what == "both" else transport.loseWriteConnection
+        self._unsent.append(close)
+        self._pump()
 
-    def lines(self) -> list[bytes]:
-        """What is unread, as lines with their ends. The last may be unfinished."""
-        bits = self.peek()
-        *whole, rest = bits[: len(bits) // 8 * 8].to_bytes().split(b"\n")
-        return [line + b"\n" for line in whole] + ([rest] if rest else [])
+    def set_reading(self, reading: bool) -> None:
+        self._reading = reading
+        self.regulate()
 
-    def take_line(self, wanted: Callable[[str], bool]) -> str | None:
-        """Remove the first whole line that is wanted, and leave all others unread."""
-        start = 0
-        for line in self.lines():
-            text = line.decode("latin-1").rstrip("\r\n")
-            if line.endswith(b"\n") and wanted(text):
-                bits = self.unread.take(len(self.unread))
-                self.unread.put(bits[:start])
-                self.unread.put(bits[start + 8 * len(line) :])
-                return text
-            start += 8 * len(line)
-        return None
+    def regulate(self) -> None:
+        """Read on if the steps allow that and there is room, and otherwise do not."""
+        held = self.full or not self._reading
+        if self.transport is not None and held != self._held:
+            self._held = held
+            (self.transport.pauseProducing if held else self.transport.resumeProducing)()
 
     # From the protocol.
 
@@ -88,6 +113,11 @@ class Conversation:
     def received(self, bits: Bits) -> None:
         self._received += len(bits)
         self.unread.put(bits)
+        self.regulate()
+        if self.with_drs:
+            *lines, rest = (self._line_start + bits.to_bytes()).split(b"\n")
+            self._replies_due -= sum(line.startswith((b"ACK", b"NAK")) for line in lines)
+            self._line_start = rest[:3]
         self._emit("received", bytes=bits.to_bytes().hex(), bits=len(bits), printed=self.printed)
         self._changed()
 
@@ -111,7 +141,6 @@ class Conversation:
         self.resumeProducing()
 
     def _pump(self) -> None:
-        assert self.transport is not None
         while self._unsent and not self._paused:
             work = self._unsent[0]
             if callable(work):
@@ -119,10 +148,19 @@ class Conversation:
                 work()
             elif (bits := next(work, None)) is None:
                 self._unsent.popleft()
-            elif self.telnet is not None and not len(bits) % 8 and bits.to_bytes().isascii():
-                self.telnet.send_text(bits.to_bytes())
             else:
-                self.transport.write_bits(bits)
+                self._write(bits)
+        if not self._unsent:
+            self._changed()
+
+    def _write(self, bits: Bits) -> None:
+        assert self.transport is not None
+        octets = bits.to_bytes()
+        self._replies_due += octets.count(b"\n")
+        if self.telnet is not None and not len(bits) % 8 and octets.isascii():
+            self.telnet.send_text(octets)
+        else:
+            self.transport.write_bits(bits)
 
 
 class Process(Protocol):

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from bitstring import Bits
@@ -20,32 +22,59 @@ _PLAIN = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
 
 
 @dataclass(frozen=True)
-class _Piece:
-    content: Bits | Path
-    repeat: int = 1
+class _Given:
+    """Data that stands in the scenario itself."""
 
-    def chunks(self) -> Iterator[Bits]:
-        if isinstance(self.content, Path):
-            for _ in range(self.repeat if self.content.stat().st_size else 0):
-                with self.content.open("rb") as file:
-                    yield from map(Bits.from_bytes, iter(lambda: file.read(_CHUNK), b""))
-        elif len(self.content):
-            together = max(1, 8 * _CHUNK // len(self.content))
-            for done in range(0, self.repeat, together):
-                yield self.content * min(together, self.repeat - done)
+    content: Bits
+    repeat: int
+    blanks: int = 0
+    blank: bytes = b""
 
     @property
     def bits(self) -> int:
-        content = self.content
-        one = 8 * content.stat().st_size if isinstance(content, Path) else len(content)
-        return one * self.repeat
+        return (len(self.content) + 8 * self.blanks) * self.repeat
+
+    def chunks(self) -> Iterator[Bits]:
+        if not self.bits:
+            return
+        one = self.content + Bits.from_bytes(self.blank * self.blanks)
+        together = max(1, 8 * _CHUNK // len(one))
+        for done in range(0, self.repeat, together):
+            some = one * min(together, self.repeat - done)
+            yield from (some[at : at + 8 * _CHUNK] for at in range(0, len(some), 8 * _CHUNK))
+
+
+@dataclass(frozen=True)
+class _File:
+    """`size` is in bytes, as it was when the scenario was read."""
+
+    table: Table
+    path: Path
+    size: int
+    repeat: int
+
+    @property
+    def bits(self) -> int:
+        return 8 * self.size * self.repeat
+
+    def chunks(self) -> Iterator[Bits]:
+        for _ in range(self.repeat if self.size else 0):
+            with _reading(self.table, self.path), self.path.open("rb") as file:
+                left = self.size
+                while (chunk := file.read(_CHUNK)) and len(chunk) <= left:
+                    left -= len(chunk)
+                    yield Bits.from_bytes(chunk)
+                if chunk or left:
+                    raise self.table.error("file", f"{self.path} changed size during the run")
 
 
 @dataclass(frozen=True)
 class Data:
-    pieces: tuple[_Piece, ...]
+    """Reading it raises `ScenarioError` if a file is no longer as it was."""
 
-    @property
+    pieces: tuple[_Given | _File, ...]
+
+    @cached_property
     def bits(self) -> int:
         return sum(piece.bits for piece in self.pieces)
 
@@ -82,7 +111,7 @@ def typed_lines(text: str) -> list[str]:
     """Text as the lines that a user types. Raises `ValueError` if TELNET cannot carry it."""
     text = text.translate(_PLAIN)
     encode(text, "ascii", "037")
-    return text.removesuffix("\n").split("\n")
+    return text.replace("\r\n", "\n").removesuffix("\n").split("\n")
 
 
 def encode(text: str, code: str, codepage: str) -> bytes:
@@ -110,7 +139,7 @@ def read_digits(table: Table, key: str, kind: str) -> Bits:
     return Bits.from_bytes(octets, length=length)
 
 
-def _read_piece(table: Table, codepage: str) -> _Piece:
+def _read_piece(table: Table, codepage: str) -> _Given | _File:
     table.allow((*_SOURCES, "repeat", "pad"), "data")
     sources = [key for key in table if key in _SOURCES]
     if len(sources) != 1:
@@ -118,18 +147,26 @@ def _read_piece(table: Table, codepage: str) -> _Piece:
     (source,) = sources
     repeat = table.whole("repeat", 0, 10**9, 1)
     if source in CODES:
-        text = table.get(source, str).ljust(table.whole("pad", 0, 65_536, 0))
+        text = table.get(source, str)
+        blanks = max(0, table.whole("pad", 0, 65_536, 0) - len(text))
         with table.blaming(source):
-            return _Piece(Bits.from_bytes(encode(text, source, codepage)), repeat)
+            content = Bits.from_bytes(encode(text, source, codepage))
+        return _Given(content, repeat, blanks, encode(" ", source, codepage))
     if "pad" in table:
         raise table.error("pad", '"pad" adds blanks, so it goes with ascii or ebcdic')
     if source in _DIGITS:
-        return _Piece(read_digits(table, source, source), repeat)
+        return _Given(read_digits(table, source, source), repeat)
     path = table.file(source)
-    try:
+    with _reading(table, path):
         if path.exists() and not path.is_file():
             raise table.error(source, f"{path} is not an ordinary file")
         path.open("rb").close()
+        return _File(table, path, path.stat().st_size, repeat)
+
+
+@contextmanager
+def _reading(table: Table, path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
-        raise table.error(source, f"cannot read {path}: {error.strerror}") from None
-    return _Piece(path, repeat)
+        raise table.error("file", f"cannot read {path}: {error.strerror}") from None

@@ -18,6 +18,8 @@ MAX_SIZE = 4 * 1024 * 1024
 
 _T = TypeVar("_T")
 _ODD_BLANK = re.compile(rf"{STRING_OR_COMMENT.pattern}|(?P<blank>[^\S \t\n]|[\u200b\ufeff])")
+# tomllib takes quadratic time over the parts of a dotted key.
+_DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
 _TOML_PLACE = re.compile(r" \(at line (\d+), column (\d+)\)$")
 _KINDS: dict[type, str] = {
     str: "text in quotes",
@@ -68,10 +70,15 @@ class Document:
     def _place(self, path: KeyPath) -> tuple[int, int]:
         while path and path not in self._places:
             path = path[:-1]
-        offset = self._places.get(path, 0)
+        return self._place_of(self._places.get(path, 0))
+
+    def _place_of(self, offset: int) -> tuple[int, int]:
         return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
 
     def _parse(self) -> dict[str, Any]:
+        bare = STRING_OR_COMMENT.sub(lambda match: "_" * len(match[0]), self.text)
+        if deep := _DEEP_KEY.search(bare):
+            raise self._error_at(*self._place_of(deep.start()), "tables are nested too deeply")
         try:
             return tomllib.loads(self.text)
         except RecursionError:

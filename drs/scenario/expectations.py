@@ -1,16 +1,20 @@
 """What a step can expect, after its action."""
 
+import re
+
 from bitstring import Bits
 
 from drs.preview import amount, preview, quote
 from drs.scenario.actions import Reader
 from drs.scenario.cast import Cast
 from drs.scenario.conversation import Conversation
-from drs.scenario.data import read_data
+from drs.scenario.data import encode, read_data
 from drs.scenario.document import Table
 from drs.scenario.stage import Failed, Stage
+from drs.scenario.unread import EBCDIC_ENDS, LineSearch
 
 _CONTEXT_BITS = 8 * 4
+_FROM_THE_DRS = re.compile(rb"(?:(?: |ACK|NAK|TERMINATE).*\n)*+")
 
 
 class ExpectData:
@@ -23,6 +27,7 @@ class ExpectData:
     async def play(self, stage: Stage) -> None:
         conversation, head = stage.seat(self.who).current, self.data.head()
         if not len(head):
+            await stage.settle(lambda: len(conversation.unread) > 0)
             if len(conversation.unread):
                 raise Failed(self.who, "nothing", stage.state(conversation))
             stage.passed(self.who, "nothing")
@@ -39,7 +44,7 @@ class ExpectData:
         unread, codepage = conversation.unread, stage.scenario.codepage
 
         def decided() -> bool:
-            return len(unread) >= len(chunk) or not chunk.startswith(conversation.peek())
+            return len(unread) >= len(chunk) or not chunk.startswith(unread.peek(len(chunk)))
 
         after = f"after the first {amount(matched)}, " if matched else ""
         shown = preview(chunk, codepage, digits=True)
@@ -47,6 +52,7 @@ class ExpectData:
             decided, conversation, f"{after}{shown} ({amount(self.data.bits)} in all)"
         )
         got = unread.take(len(chunk))
+        conversation.regulate()
         if got != chunk:
             raise self._mismatch(chunk, got, matched, codepage)
 
@@ -65,7 +71,9 @@ class ExpectLines:
 
     def __init__(self, step: Table, cast: Cast) -> None:
         self.who = cast.connected(step)
-        self.lines = cast.lines(step, "expect_line")
+        self.lines = [line for line in cast.lines(step, "expect_line") if line.strip()]
+        if not self.lines:
+            raise step.error("expect_line", "give some words that the line must hold")
 
     async def play(self, stage: Stage) -> None:
         for line in self.lines:
@@ -73,11 +81,14 @@ class ExpectLines:
 
     async def _expect(self, stage: Stage, words: str) -> None:
         conversation, wanted = stage.seat(self.who).current, f"a line with {quote(words)}"
-
-        def found() -> bool:
-            return conversation.take_line(lambda line: words in line) is not None
-
-        await stage.until(found, conversation, wanted)
+        unread, searches = conversation.unread, []
+        if self.who.actor.code == "ebcdic":
+            octets = encode(words, "ebcdic", stage.scenario.codepage)
+            searches.append(LineSearch(unread, re.escape(octets), EBCDIC_ENDS))
+        if conversation.with_drs or not searches:
+            searches.append(LineSearch(unread, re.escape(words.encode())))
+        await stage.until(lambda: any(each.found() for each in searches), conversation, wanted)
+        conversation.regulate()
         stage.passed(self.who, wanted)
 
 
@@ -90,9 +101,13 @@ class ExpectStall:
             raise step.error("expect_stall", "write expect_stall = true")
 
     async def play(self, stage: Stage) -> None:
-        _, transport = await stage.writer(self.who)
+        _, transport = await stage.connection(self.who)
         sender = transport.pair.sender
-        assert sender is not None
+        if sender is None:
+            raise Failed(self.who, "a stall", f"socket {transport.getHost()}, which only receives")
+        await stage.settle()
+        if not transport.connected:
+            raise Failed(self.who, "a stall", stage.state(stage.seat(self.who).current))
         state = (
             f"{amount(sender.delivered)} delivered, and an allocation of "
             f"{sender.messages} messages and {sender.bits} bits"
@@ -139,14 +154,23 @@ class ExpectClose:
         await stage.until(lambda: conversation.closed, conversation, wanted)
         error = conversation.error
         if self.cause is None:
-            # A terminal's lines need not all be expected, but a program's data must.
-            met = error is None and (conversation.printed or not len(conversation.unread))
+            met = error is None and _has_read_enough(conversation)
         else:
-            met = error is not None and self.cause.lower() in f"broken: {error}".lower()
+            met = error is not None and (
+                self.cause == "broken" or self.cause.lower() in str(error).lower()
+            )
         if not met:
             raise Failed(self.who, wanted, stage.state(conversation))
         stage.passed(self.who, wanted)
         seat.move_on()
+
+
+def _has_read_enough(conversation: Conversation) -> bool:
+    """A program's data must all be expected. What a terminal prints, or the DRS says, need not."""
+    unread = conversation.unread
+    if conversation.telnet is not None or not len(unread):
+        return True
+    return conversation.with_drs and _FROM_THE_DRS.fullmatch(unread.octets()) is not None
 
 
 EXPECTATIONS: dict[str, Reader] = {

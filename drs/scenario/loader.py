@@ -1,5 +1,6 @@
 """Reading a scenario file, and checking all of it before any of it is played."""
 
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -131,6 +132,8 @@ def _read_map(network: Table) -> Map:
 
 
 def _read_forms(forms: Table, scenario: Scenario) -> None:
+    # Any number of names may stand for one file.
+    read, as_lines = cache(read_text), cache(typed_lines)
     for name in forms:
         if name.upper() in scenario.forms:
             raise forms.error(name, f"{name.upper()} is given twice; form names have no case")
@@ -140,13 +143,13 @@ def _read_forms(forms: Table, scenario: Scenario) -> None:
             table = forms.table(name)
             table.allow(("file",), "a form")
             try:
-                source = read_text(table.file("file"), MAX_SOURCE)
+                source = read(table.file("file"), MAX_SOURCE)
             except TextError as error:
                 raise table.error("file", str(error)) from None
         else:
             source = forms.get(name, str)
         with forms.blaming(name):
-            scenario.forms[name.upper()] = typed_lines(source)
+            scenario.forms[name.upper()] = as_lines(source)
 
 
 def _read_actor(actors: Table, name: str, cast: Cast) -> Actor:

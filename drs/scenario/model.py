@@ -38,6 +38,12 @@ class Way:
             raise table.error(key, f"a duplex is named by its even receive socket: {advice}")
         return cls(socket, method, simplex, table.whole("byte_size", 1, 255, 8))
 
+    @property
+    def sockets(self) -> tuple[int, ...]:
+        """Those that a listener holds."""
+        duplex = self.method == "D" and not self.simplex
+        return (self.socket, self.socket + 1) if duplex else (self.socket,)
+
     def server(self, host: Host) -> IStreamServerEndpoint:
         if self.method == "I":
             return host.server_endpoint(self.socket, byte_size=self.byte_size)

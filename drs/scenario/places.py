@@ -6,11 +6,12 @@ from collections import Counter, deque
 
 KeyPath = tuple[str | int, ...]
 
+# A string that is never closed matches too, or each quote within it would start a new search.
 _STRING = (
-    r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{3,5}'
-    r"|'''[\s\S]*?'{3,5}"
-    r'|"(?:[^"\\\n]++|\\.)*+"'
-    r"|'[^'\n]*'"
+    r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
+    r"|'''[\s\S]*?(?:'{3,5}|\Z)"
+    r'|"(?:[^"\\\n]++|\\.)*+"?'
+    r"|'[^'\n]*'?"
 )
 STRING_OR_COMMENT = re.compile(rf"{_STRING}|(?P<comment>#.*)")
 _TOKEN = re.compile(rf"""{STRING_OR_COMMENT.pattern}|[\[\]{{}}=,.\n]|[^\s\[\]{{}}=,.#"']+""")

@@ -10,7 +10,7 @@ from drs.scenario.model import Scenario, Who
 from drs.scenario.stage import Failed, Stage
 from drs.service import DRS_SOCKET, FormStore, Service, StoreError
 from drs.text import printable
-from ncp_sim import Clock, Network
+from ncp_sim import Network
 from ncp_sim.services import SERVICES, service
 from ncp_sim.trace import Event, Observer
 
@@ -45,14 +45,13 @@ def play(
 ) -> Outcome:
     """Play until a step fails or none is left. Each observer gets every event of the trace.
 
-    Raises `ScenarioError` if the scenario's form store cannot be used.
+    Raises `ScenarioError` if the scenario's form store or a data file cannot be used.
     """
-    clock = Clock()
-    net = Network(scenario.seed if seed is None else seed, map=scenario.map, clock=clock)
+    stage = Stage(scenario, scenario.seed if seed is None else seed)
+    net, clock = stage.net, stage.clock
     troubles: list[Exception] = []
     for observer in observers:
         net.observe(partial(_shielded, observer, troubles))
-    stage = Stage(scenario, net)
     try:
         store = FormStore(scenario.store)
     except StoreError as error:
@@ -62,6 +61,7 @@ def play(
         failure = net.run(_perform(stage), timeout=inf)
         if failure is None:
             clock.run(clock.seconds() + _CURTAIN)
+        stage.check()
     stage.emit(None, "outcome", ok=failure is None, met=stage.met)
     if troubles:
         raise troubles[0]
@@ -116,7 +116,9 @@ async def _perform(stage: Stage) -> str | None:
         try:
             for part in step.parts:
                 await part.play(stage)
+                stage.check()
         except Failed as failed:
+            stage.check()
             details = {"wanted": failed.wanted, "got": failed.got, "notes": failed.notes}
             stage.emit(failed.who, "expect", ok=False, line=step.line, **details)
             who = f"{failed.who.name} " if failed.who else ""

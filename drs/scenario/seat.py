@@ -1,11 +1,11 @@
 """The connections that go by one name in a scenario, one after another."""
 
-from collections.abc import Callable
-
 from bitstring import Bits
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory
 
-from drs.scenario.conversation import Conversation, Emit, Process
+from drs.scenario.conversation import Changed, Conversation, Emit, Process
 from drs.scenario.model import Way, Who
 from ncp_sim import Host
 from ncp_sim.telnet import Signal, TelnetConnection, UserTelnet
@@ -15,7 +15,7 @@ class Seat:
     """Steps use `current`. Later callers of a listener are accepted too, and wait their turn."""
 
     def __init__(
-        self, who: Who, host: Host, telnet: UserTelnet, emit: Emit, changed: Callable[[], None]
+        self, who: Who, host: Host, telnet: UserTelnet, emit: Emit, changed: Changed
     ) -> None:
         self.who = who
         self.listens: Way | None = None
@@ -36,20 +36,19 @@ class Seat:
         """The one listened on, or else the one on which the latest connection receives."""
         if self.listens is not None:
             return self.listens.socket
-        transports = [each.transport for each in self.conversations if each.transport]
-        return transports[-1].getHost().socket if transports else None
+        transports = (each.transport for each in reversed(self.conversations))
+        return next((each.getHost().socket for each in transports if each), None)
 
     def move_on(self) -> None:
         self._turn += 1
         if self._turn == len(self.conversations):
             self._add()
 
-    def listen(self, way: Way) -> None:
+    def listen(self, way: Way) -> Deferred[IListeningPort]:
         self.listens = way
         if self._telnet is not None:
-            self._telnet.accept(way.server(self._host), self)
-        else:
-            way.server(self._host).listen(self._processes())
+            return self._telnet.accept(way.server(self._host), self)
+        return way.server(self._host).listen(self._processes())
 
     async def call(self, site: int, way: Way) -> None:
         if self._telnet is not None:

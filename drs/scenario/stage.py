@@ -7,15 +7,18 @@ from twisted.internet.defer import Deferred
 
 from drs.preview import amount, preview, quote
 from drs.scenario.cast import fill
-from drs.scenario.conversation import Conversation
+from drs.scenario.conversation import MOST_UNREAD, Conversation
+from drs.scenario.document import ScenarioError
 from drs.scenario.model import Scenario, Who
 from drs.scenario.seat import Seat
-from ncp_sim import NcpTransport, Network
+from ncp_sim import Clock, NcpTransport, Network
 from ncp_sim.clock import Timer
 from ncp_sim.telnet import UserTelnet
 
 _LINES_SHOWN = 3
 _CONNECTIONS_SHOWN = 12
+_QUIET = 5
+_GLANCE = 0.1
 
 
 class Failed(Exception):
@@ -31,15 +34,19 @@ class Failed(Exception):
 
 
 class Stage:
-    def __init__(self, scenario: Scenario, net: Network) -> None:
+    def __init__(self, scenario: Scenario, seed: int) -> None:
         self.scenario = scenario
-        self.net = net
+        self.clock = Clock()
+        self.net = net = Network(seed, map=scenario.map, clock=self.clock)
         self.step = 0
         self.met = 0
         self._seats: dict[str, Seat] = {}
         self._telnets = {name: UserTelnet(net.trace) for name in scenario.actors}
         self._alarm = Timer(net.clock)
         self._waiter: Deferred[None] | None = None
+        self._open: dict[Conversation, None] = {}
+        self._moved_before = 0
+        self._trouble: ScenarioError | None = None
 
     def seat(self, who: Who) -> Seat:
         if who.name not in self._seats:
@@ -58,13 +65,24 @@ class Stage:
         self.met += 1
         self.emit(who, "expect", ok=True, wanted=what)
 
+    def abandon(self, trouble: ScenarioError) -> None:
+        """End the run from outside any step: `check` will raise this."""
+        self._trouble = self._trouble or trouble
+        self._rouse()
+
+    def check(self) -> None:
+        if self._trouble is not None:
+            raise self._trouble
+
     async def writer(self, who: Who) -> tuple[Conversation, NcpTransport]:
         """The actor's connection, once it is open, if it is one on which to send."""
         conversation, transport = await self.connection(who)
         if transport.pair.sender is None:
             raise Failed(who, "to send", f"socket {transport.getHost()} is even, and only receives")
-        if conversation.closed or transport.disconnecting:
+        if conversation.over:
             raise Failed(who, "to send", self.state(conversation))
+        if conversation.closing:
+            raise Failed(who, "to send", "a send socket that an earlier step has closed")
         return conversation, transport
 
     async def connection(self, who: Who) -> tuple[Conversation, NcpTransport]:
@@ -81,9 +99,12 @@ class Stage:
         Only the scripted actors' own data counts as movement. There is only so much of that, so
         two services that answer each other for ever cannot keep a scenario waiting.
         """
-        clock, patience = self.net.clock, self.scenario.patience
+        if done():
+            return
+        clock, patience = self.clock, self.scenario.patience
         progress, deadline = self._progress(), clock.seconds() + patience
         while not done():
+            self.check()
             if conversation.closed:
                 raise Failed(conversation.who, wanted, self.state(conversation))
             if self._progress() != progress:
@@ -95,35 +116,55 @@ class Stage:
             self._alarm.start(deadline - clock.seconds(), self._wake)
             await self._waiter
 
+    async def settle(self, decided: Callable[[], bool] = lambda: False) -> None:
+        """Let whatever is under way arrive, so that a step can say that something has not."""
+        progress, moved = self._progress(), self.clock.seconds()
+        while not (decided() or self.clock.idle or self.clock.seconds() >= moved + _QUIET):
+            await self.net.sleep(_GLANCE)
+            if self._progress() != progress:
+                progress, moved = self._progress(), self.clock.seconds()
+
     def state(self, conversation: Conversation) -> str:
         """What has come on a connection and is unread, and how the connection stands."""
         if conversation.transport is None:
             return "no connection"
+        bits = conversation.unread.peek(len(conversation.unread))
         if conversation.printed:
-            lines = conversation.lines()[-_LINES_SHOWN:]
+            lines = bits.to_bytes().splitlines(keepends=True)[-_LINES_SHOWN:]
             unread = ", ".join(quote(line[:100].decode("latin-1")) for line in lines) or "nothing"
         else:
-            bits = conversation.peek()
             unread = preview(bits, self.scenario.codepage, digits=True)
             unread += f" ({amount(len(bits))})" if len(bits) else ""
         if conversation.error is not None:
             return f"{unread}, and the connection broke: {conversation.error}"
-        if conversation.closed or conversation.transport.disconnecting:
+        if conversation.over:
             return f"{unread}, and the connection is closed"
         return unread
 
     def _stuck(self, who: Who, wanted: str) -> list[str]:
-        quiet = f"no data has moved for {self.scenario.patience:g} seconds"
+        quiet = f"no data has moved for {self.scenario.patience:g} seconds (the patience)"
         notes = [f"stuck: {who.name} waits for {wanted}, and {quiet}"]
         for seat in self._seats.values():
             if seat.listens is not None and seat.current.transport is None:
                 notes.append(f"{seat.who.name} waits for a call on socket {seat.listens.socket:X}")
+        for each in self._open:
+            if each.full:
+                held = f"{MOST_UNREAD // 2**23} MiB that no step has expected, which is the limit"
+                notes.append(f"{each.who.name} has stopped reading: it holds {held}")
         return notes + [f"connection {each}" for each in self.net.in_use()[:_CONNECTIONS_SHOWN]]
 
     def _progress(self) -> int:
-        return sum(each.progress for seat in self._seats.values() for each in seat.conversations)
+        return self._moved_before + sum(each.progress for each in self._open)
 
-    def _changed(self) -> None:
+    def _changed(self, conversation: Conversation) -> None:
+        if not conversation.closed:
+            self._open[conversation] = None
+        elif conversation in self._open:
+            del self._open[conversation]
+            self._moved_before += conversation.progress
+        self._rouse()
+
+    def _rouse(self) -> None:
         # The next step must not run from inside the NCP's delivery of this data.
         if self._waiter is not None:
             self._alarm.start(0, self._wake)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import pytest
 
 from drs.scenario import ScenarioError, load, play
@@ -48,6 +50,9 @@ def complaint(path):
         ('cut = ["UCLA", "MIT"]', "UCLA has lines to SRI, UCSB, STANFORD, RAND"),
         ('cut = ["UCLA"]', "a list of 2 names"),
         ('stop_imp = "UTHA"', "did you mean UTAH?"),
+        ('expect_line = " "', "give some words"),
+        ('listen = "201"', 'ann already calls; use another name, such as who = "ann.other"'),
+        ('reply = "ACK\\nNAK"\ncommand = "X"', "a reply is one line"),
         ("expect_close = 1", "true for a clean close"),
     ],
 )
@@ -55,7 +60,7 @@ def test_a_mistake_in_a_step_is_reported_at_its_line(write, line, words):
     message = complaint(write(f"{START}[[steps]]\n{line}\n"))
     assert "test.toml, line 11, column 1: " in message
     assert words in message
-    assert message.endswith(f"\n    {line}")
+    assert message.endswith(f"\n    {line.splitlines()[0]}")
 
 
 @pytest.mark.parametrize(
@@ -88,6 +93,9 @@ def test_a_mistake_in_a_step_is_reported_at_its_line(write, line, words):
         (START + "[[steps]]\nsend = { file = '/dev/zero' }", "line 11,", "not an ordinary file"),
         ("story = '''\n[[steps]]\nx = 1\n'''\n# [[steps]]\n[[steps]]\n'x' = 1", "line 7,", '"x"'),
         ("x = " + "[" * 5000, "line 1,", "too deeply"),
+        ("# a.b\nx" + ".'y'.z" * 5000 + " = 1", "line 2,", "too deeply"),
+        ('x = "' + '\\"' * 100_000, "line 1,", "Unterminated string"),
+        ("[actors.a]\nhost = '03'\nlisten = '500'\nmethod = 'D'", "line 3,", "on socket 501"),
     ],
     ids=lambda value: value[:30],
 )
@@ -95,6 +103,17 @@ def test_other_mistakes_name_their_place_and_the_remedy(write, text, place, word
     message = complaint(write(text))
     assert place in message
     assert words in message
+
+
+def test_padding_takes_no_memory_until_it_is_sent(write):
+    path = write(START + "[[steps]]\nsend = [" + '{ ascii = "", pad = 65536 },' * 200 + "]")
+    tracemalloc.start()
+    try:
+        scenario = load(path)
+        assert tracemalloc.get_traced_memory()[0] < 1_000_000
+    finally:
+        tracemalloc.stop()
+    assert scenario.steps[1].parts[0].data.bits == 8 * 200 * 65536
 
 
 def test_a_misspelt_name_gets_the_nearest_shipped_one():

@@ -1,7 +1,9 @@
 import pytest
 
-from drs.scenario import ScenarioError, load, play, shipped_names
+from drs.scenario import ScenarioError, conversation, load, play, shipped_names
 from drs.service import FormStore
+
+LONG = '{ ascii = "x", repeat = 22000 }'  # more than a transport takes at once
 
 
 @pytest.mark.parametrize("name", shipped_names())
@@ -71,7 +73,13 @@ def test_a_failure_says_what_was_wanted_and_what_came(perform):
         (['close = "abort"', 'who = "b", expect_close = "lost"'], '"lost" in the cause'),
         (['send = "x"', "close = true", 'who = "b", expect_close = true'], 'got ASCII "x"'),
         (['send = "x"', "wait = 1", 'who = "b", expect = ""'], "wanted nothing"),
+        (['send = "x"', 'who = "b", expect = ""'], "wanted nothing"),
+        (['close = "abort"', 'who = "b", expect_close = "ok"'], '"ok" in the cause'),
         (["close = true", 'send = "x"'], "wanted to send"),
+        (['close = "send"', 'send = "x"'], "an earlier step has closed"),
+        ([f"send = {LONG}", "close = true", 'send = "x"'], "wanted to send"),
+        (['send = "x", expect_stall = true'], "nothing left to send"),
+        (['who = "a.x", call = "DRS"', 'type = "ANN"', 'command = "BOGUS"'], 'got "NAK'),
         (['call = "UCLA-91:301"'], "still connected"),
         (['who = "a.x", call = "UCLA-91:51"'], "41:51 refused"),
         (['who = "a.x", call = "UCLA-91:301", fails = "refused"'], "got a connection"),
@@ -86,6 +94,87 @@ def test_a_failure_says_what_was_wanted_and_what_came(perform):
 )
 def test_each_check_can_fail(perform, steps, words):
     assert words in perform(*steps).failure
+
+
+@pytest.mark.parametrize(
+    ("steps", "options"),
+    [
+        (['who = "b", reading = false', f'who = "a", send = {LONG}, expect_stall = true'], {}),
+        ([f"send = {LONG}", "close = true", 'call = "UCLA-91:301"'], {}),
+        (['type = "HI\\r\\n"', 'who = "b", expect = "HI\\r\\n"', 'expect = ""'], {}),
+        (['type = "1\\n2\\n3"', 'who = "b", expect_line = "3\\n\\n1"', 'expect = "2\\r\\n"'], {}),
+        (
+            ['send = { hex = "C1 15 C2 25" }', 'who = "b", expect_line = "A"', 'expect = "B\\n"'],
+            {"b": 'listen = "301"\ncode = "ebcdic"'},
+        ),
+        (
+            [
+                'send = [{ bits = "101" }, "a\\nb\\n", { bits = "11" }]',
+                'who = "b", expect = { bits = "101" }, expect_line = "b"',
+                'expect = ["a\\n", { bits = "11" }]',
+            ],
+            {"call": 'call = "UCLA-91:301", byte_size = 1'},
+        ),
+        (
+            [f"send = {LONG}", 'signal = "BREAK"', f'who = "b", expect = [{LONG}, {{hex = "81"}}]'],
+            {"a": 'kind = "telnet"'},
+        ),
+        (
+            ['type = "ANN\\nBOGUS"', 'command = "QUIT", expect_line = "NAK", expect_close = true'],
+            {"call": 'call = "DRS"'},
+        ),
+    ],
+    ids=["stall", "recall", "CRLF", "lines", "EBCDIC", "odd bits", "signal", "type ahead"],
+)
+def test_steps_that_should_pass(perform, steps, options):
+    assert perform(*steps, **options).failure is None
+
+
+def test_a_process_on_a_dummy_connection_must_expect_its_data(perform):
+    outcome = perform(
+        'who = "a.cc", call = "DRS"',
+        'command = "ANN\\nDUPLEXCONNECT (47, {a.socket}, C, 41, 301, I, COPY, COPY)"',
+        'who = "b", type = "unexpected"',
+        "close = true",
+        'who = "a", expect_close = true',
+        call='call = "DRS"',
+    )
+    assert 'wanted a clean close; got "unexpected' in outcome.failure
+
+
+def test_an_actor_with_too_much_unread_stops_reading_until_it_is_expected(perform, monkeypatch):
+    monkeypatch.setattr(conversation, "MOST_UNREAD", 8 * 5000)
+    endless = '{ ascii = "x", repeat = 1_000_000_000 }'
+    steps = f"send = {endless}, expect_stall = true", f'who = "b", expect = {LONG}'
+    outcome = perform(*steps, 'expect_line = "never"')
+    assert outcome.met == 2
+    assert "b has stopped reading" in outcome.failure
+
+
+@pytest.mark.parametrize("content", [None, b"", bytes(30_000)], ids=["gone", "shorter", "longer"])
+@pytest.mark.parametrize(
+    "steps",
+    [
+        ['say = "now", send = { file = "data" }'],
+        ['say = "now", expect = { file = "data" }'],
+        ['send = { file = "data", repeat = 2 }', 'say = "now"'],
+        ['send = { file = "data", repeat = 2 }', 'say = "now", expect = "reply"'],
+    ],
+    ids=["send", "expect", "after the last step", "while waiting"],
+)
+def test_a_data_file_that_changes_during_the_run_is_reported(perform, write, steps, content):
+    path = write(bytes(25_000), "data")
+    if "expect = { file" in steps[0]:
+        steps = ['who = "b", send = { hex = "00", repeat = 25000 }', f'who = "a", {steps[0]}']
+
+    def meddle(event):
+        if event["event"] == "say":
+            path.unlink()
+            if content is not None:
+                path.write_bytes(content)
+
+    with pytest.raises(ScenarioError, match=r"line \d.*(cannot read .*data|data changed size)"):
+        perform(*steps, observers=[meddle])
 
 
 def test_a_stuck_scenario_says_who_waits_for_what(perform):
