@@ -12,7 +12,6 @@ from drs.live.keyboard import IAC, LineEditor, ModernTelnet, seven_bit
 from ncp_sim import Address
 from ncp_sim.bridge import Caller, Dialler, NcpEnd, TcpEnd
 from ncp_sim.telnet import TooLong
-from ncp_sim.trace import Event
 
 _PARTY = re.compile(rb"\b([0-9A-F]{2}):([0-9A-F]{1,8})\b")
 _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
@@ -22,8 +21,8 @@ _HEAD = 256
 class ControlCaller(Caller):
     """Sends edited lines of ASCII until method C takes the connection, and then bytes as they are.
 
-    Nothing is said on a dummy connection when it is taken. Our own DRS tells `notice_dummies`. Of
-    one across a cable we learn as a user does, from the ACK, if another of the `callers` gets it.
+    Nothing is said on a dummy connection when it is taken. Like a user, we learn of it from the
+    ACK on the connection that gave the CONNECT, which finds the dummy among the `callers`.
     """
 
     def __init__(
@@ -115,18 +114,6 @@ class ControlCaller(Caller):
             reply, self._reply = self._reply, b""
             if reply.startswith(b"ACK job "):
                 for site, socket in _PARTY.findall(reply):
-                    _taken(self._callers, site, socket)
+                    if dummy := self._callers.get(Address(int(site, 16), int(socket, 16) & ~1)):
+                        dummy.become_party()
         return piece
-
-
-def notice_dummies(callers: dict[Address, ControlCaller], event: Event) -> None:
-    """An observer of the trace, which shows each job whoever gave its CONNECT."""
-    if event["event"] == "job":
-        for party in event["user"], event["server"]:
-            if party["method"] == "C":
-                _taken(callers, party["site"], party["socket"])
-
-
-def _taken(callers: dict[Address, ControlCaller], site: str | bytes, socket: str | bytes) -> None:
-    if dummy := callers.get(Address(int(site, 16), int(socket, 16) & ~1)):
-        dummy.become_party()

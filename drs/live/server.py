@@ -18,7 +18,7 @@ from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
 from drs.live.commands import World
-from drs.live.control import ControlCaller, notice_dummies
+from drs.live.control import ControlCaller
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, Plug
 from drs.live.recording import Recording
@@ -132,7 +132,6 @@ class Server:
         common = self._reactor, self._everyone
         if settings.control is not None:
             callers: dict[Address, ControlCaller] = {}
-            self.hosts.trace.observe(partial(notice_dummies, callers))
             control = partial(ControlCaller, *common, dialler, self.hosts.drs, callers)
             self.doors.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:

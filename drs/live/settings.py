@@ -46,6 +46,10 @@ def option(name: str, value: object) -> Iterator[None]:
         yield
     except ValueError as error:
         raise SettingError(printable(f"{name} {value}: {error}")) from None
+    except IsADirectoryError:
+        raise SettingError(
+            printable(f"{name} {value}: it is a folder; name a file in it")
+        ) from None
     except OSError as error:
         raise SettingError(printable(f"{name} {value}: {error.strerror or error}")) from None
 

@@ -76,6 +76,7 @@ def refusal(tmp_path, monkeypatch):
         ("--speed nan", "write max, or a number"),
         ("--store .", "is a folder: name a file (--store FILE chooses another)"),
         ("--trace no/trace", "--trace no/trace: No such file or directory"),
+        ("--trace .", "it is a folder; name a file"),
         ("--trace forms.db", "that is the form store"),
         ("missing.toml", "missing.toml"),
     ],
