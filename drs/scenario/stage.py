@@ -138,7 +138,8 @@ class Stage:
         if conversation.error is not None:
             return f"{unread}, and the connection broke: {conversation.error}"
         if conversation.over:
-            return f"{unread}, and the connection is closed"
+            stand = "closed" if conversation.closed else "closing"
+            return f"{unread}, and the connection is {stand}"
         return unread
 
     def _stuck(self, who: Who, wanted: str) -> list[str]:

@@ -77,7 +77,7 @@ def test_a_failure_says_what_was_wanted_and_what_came(perform):
         (['close = "abort"', 'who = "b", expect_close = "ok"'], '"ok" in the cause'),
         (["close = true", 'send = "x"'], "wanted to send"),
         (['close = "send"', 'send = "x"'], "an earlier step has closed"),
-        ([f"send = {LONG}", "close = true", 'send = "x"'], "wanted to send"),
+        ([f"send = {LONG}", "close = true", 'send = "x"'], "the connection is closing"),
         (['send = "x", expect_stall = true'], "nothing left to send"),
         (['who = "a.x", call = "DRS"', 'type = "ANN"', 'command = "BOGUS"'], 'got "NAK'),
         (['call = "UCLA-91:301"'], "still connected"),
