@@ -21,8 +21,8 @@ _HEAD = 256
 class ControlCaller(Caller):
     """Sends edited lines of ASCII until method C takes the connection, and then bytes as they are.
 
-    Nothing is said on a dummy connection when it is taken. Like a user, we learn of it from the
-    ACK on the connection that gave the CONNECT, which finds the dummy among the `callers`.
+    Nothing is said on a dummy connection when it is taken. Our own DRS calls `dummy_taken`. Of one
+    across a cable we learn as a user does, from the ACK, if another of the `callers` gets it.
     """
 
     def __init__(
@@ -114,6 +114,10 @@ class ControlCaller(Caller):
             reply, self._reply = self._reply, b""
             if reply.startswith(b"ACK job "):
                 for site, socket in _PARTY.findall(reply):
-                    if dummy := self._callers.get(Address(int(site, 16), int(socket, 16) & ~1)):
-                        dummy.become_party()
+                    dummy_taken(self._callers, Address(int(site, 16), int(socket, 16) & ~1))
         return piece
+
+
+def dummy_taken(callers: dict[Address, ControlCaller], user: Address) -> None:
+    if dummy := callers.get(user):
+        dummy.become_party()

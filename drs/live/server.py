@@ -18,7 +18,7 @@ from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
 from drs.live.commands import World
-from drs.live.control import ControlCaller
+from drs.live.control import ControlCaller, dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, Plug
 from drs.live.recording import Recording
@@ -56,6 +56,7 @@ class Server:
         self._reactor = reactor
         self._scenario = scenario
         self._everyone: set[TcpEnd] = set()
+        self._callers: dict[Address, ControlCaller] = {}
         self._listeners: list[Any] = []
         self._service: Service | None = None
         self._files: dict[Path, str] = {}
@@ -108,8 +109,9 @@ class Server:
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = partial(deferToThreadPool, self._reactor, self._reactor.getThreadPool())
+            taken = partial(dummy_taken, self._callers)
             self._service = Service(
-                drs_host, self._open_store(), codepage=codepage, offload=offload
+                drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken
             )
         self._record()
         for plug in hosts.plugs:
@@ -131,8 +133,7 @@ class Server:
         settings, dialler = self._settings, self.world.dialler
         common = self._reactor, self._everyone
         if settings.control is not None:
-            callers: dict[Address, ControlCaller] = {}
-            control = partial(ControlCaller, *common, dialler, self.hosts.drs, callers)
+            control = partial(ControlCaller, *common, dialler, self.hosts.drs, self._callers)
             self.doors.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:
             terminal = partial(TerminalCaller, *common, self.world)

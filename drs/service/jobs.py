@@ -16,12 +16,13 @@ _STOPPING = "stopped because the service is shutting down"
 
 
 class Jobs:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, dummy_taken: Callable[[Address], None]) -> None:
         self.host = host
         self.running: dict[int, Job] = {}
         self.controls: dict[Address, Control] = {}
         """The open control connections, any of which method C may name."""
         self.stopped = False
+        self._dummy_taken = dummy_taken
         self._numbers = count(1)
         self._turns = Turns(host.clock)
 
@@ -60,6 +61,9 @@ class Jobs:
         job = Job(number, uid, self.host, self._turns, attempts, forms, terminated, self._forget)
         self.running[number] = job
         await job.connect()
+        for party in user, server:
+            if party.method == "C":
+                self._dummy_taken(Address(party.site, party.socket & ~1))
         self._emit(job, issuer)
         return job
 

@@ -1,5 +1,6 @@
 """The service put together, listening on its host."""
 
+from collections.abc import Callable
 from functools import partial
 
 from twisted.internet.defer import maybeDeferred
@@ -10,7 +11,7 @@ from drs.service.control import Control
 from drs.service.jobs import Jobs
 from drs.service.shelf import Offload, Shelf
 from drs.service.store import FormStore
-from ncp_sim import Host, NcpTransport, icp
+from ncp_sim import Address, Host, NcpTransport, icp
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Cause
 
@@ -23,7 +24,8 @@ class Service:
     """A DRS, which listens from the moment that it is made.
 
     Without a `store`, forms last as long as the service. `offload` runs a slow function and gives
-    a Deferred: on a real reactor, pass one that uses a thread.
+    a Deferred: on a real reactor, pass one that uses a thread. `dummy_taken` is told the
+    user's receive socket of each connection that method C takes, before any data is sent on it.
     """
 
     def __init__(
@@ -34,6 +36,7 @@ class Service:
         socket: int = DRS_SOCKET,
         codepage: str = "037",
         offload: Offload = maybeDeferred,
+        dummy_taken: Callable[[Address], None] = lambda user: None,
     ) -> None:
         if not socket & 1:
             raise ValueError(f"an ICP socket is odd: use {socket + 1:X}, not {socket:X}")
@@ -42,7 +45,7 @@ class Service:
         self.store = FormStore() if store is None else store
         self._own_store = store is None
         self._shelf = Shelf(self.store, codepage, offload)
-        self._jobs = Jobs(host)
+        self._jobs = Jobs(host, dummy_taken)
         icp.listen(host.ncp, socket, 8, self._accept)
 
     @property

@@ -122,8 +122,9 @@ def test_a_client_and_a_server_exchange_converted_data_by_methods_c_and_i(live, 
     assert ends == [f"TERMINATE, {party}, 0", "TERMINATE, 41, 00000051, 0"]
 
 
-def test_a_control_caller_taken_by_method_c_carries_all_eight_bits(live, outside):
-    user, dummy = outside.user(live.control), outside.user(live.control)
+@pytest.mark.parametrize("issuer", ["control", "to_drs"])
+def test_a_control_caller_taken_by_method_c_carries_all_eight_bits(live, outside, issuer):
+    user, dummy = outside.user(getattr(live, issuer)), outside.user(live.control)
     second = outside.call(live.control)
     assert user.ask(f"DUP({second.greeting()}, C, 41, 7, I, COPY, COPY)")[0].startswith("ACK")
     data = b"\xff\xfd\x01\r\0" + bytes(range(256))
