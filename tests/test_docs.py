@@ -9,7 +9,6 @@ import os
 import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -18,6 +17,8 @@ ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```$", re.M | re.S)
 EXAMPLES = [page for page in PAGES if re.search("^```(console|python)$", page.read_text(), re.M)]
+# Other installed plugins only cost time, but ours is still found by its entry point.
+PYTEST = ["-m", "pytest", "-q", "--disable-plugin-autoload", "-p", "drs"]
 
 
 def run(command, folder):
@@ -45,7 +46,7 @@ def console_faults(text, folder):
 
 def python_faults(text, folder):
     (folder / "example.py").write_text(text)
-    runner = ["-m", "pytest", "-q"] if re.search(r"^(async )?def test_", text, re.M) else []
+    runner = PYTEST if re.search(r"^(async )?def test_", text, re.M) else []
     result = run([sys.executable, *runner, "example.py"], folder)
     if result.returncode:
         yield f"{text}--- fails with\n{result.stdout}"
@@ -63,24 +64,10 @@ def page_faults(page, folder):
     return faults
 
 
-@pytest.fixture(scope="module")
-def faults(request, tmp_path_factory):
-    """The pages that were selected, run side by side since most of the time is start-up."""
-    chosen = [
-        item.callspec.params["page"]
-        for item in request.session.items
-        if "faults" in item.fixturenames and item.module is request.module
-    ]
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        return {
-            page: pool.submit(page_faults, page, tmp_path_factory.mktemp(page.stem))
-            for page in chosen
-        }
-
-
 @pytest.mark.parametrize("page", EXAMPLES, ids=lambda page: page.name)
-def test_the_examples_run_as_written(page, faults):
-    assert not faults[page].result(), "\n".join(faults[page].result())
+def test_the_examples_run_as_written(page, tmp_path):
+    faults = page_faults(page, tmp_path)
+    assert not faults, "\n".join(faults)
 
 
 def test_a_wrong_example_is_caught(tmp_path):

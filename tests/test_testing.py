@@ -1,34 +1,14 @@
 """The fixtures, as another project meets them."""
 
-import os
-import re
 import subprocess
 import sys
-from pathlib import Path
 
 from bitstring import Bits
 
-DOCS = Path(__file__).parent.parent / "docs" / "testing.md"
-
-
-def python(*arguments, folder):
-    # Other installed plugins only cost time, but ours must still be found by its entry point.
-    environment = {**os.environ, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    command = [sys.executable, *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout
-
-
-def test_the_examples_in_the_docs_pass_in_an_empty_project(tmp_path):
-    examples = re.findall(r"```python\n(.*?)```", DOCS.read_text(), re.DOTALL)
-    for number, example in enumerate(examples):
-        (tmp_path / f"test_example_{number}.py").write_text(example)
-    assert "3 passed" in python("-m", "pytest", "-q", "-p", "drs", folder=tmp_path)
-
 
 def test_loading_the_plugin_imports_no_network(tmp_path):
-    modules = python("-c", "import sys, drs.testing; print(*sys.modules)", folder=tmp_path).split()
+    command = [sys.executable, "-c", "import sys, drs.testing; print(*sys.modules)"]
+    modules = subprocess.check_output(command, cwd=tmp_path, text=True).split()
     assert "drs.testing" in modules
     assert not {"twisted", "ncp_sim", "bitstring", "drs.forms"} & set(modules)
 

@@ -76,7 +76,7 @@ _OPTIONS = [
     click.option(
         "--imp",
         metavar="LOCAL:HOST:REMOTE",
-        help="Join the DRS's host to an outside IMP over UDP, in place of our subnet.",
+        help="Plug the DRS's host into an outside IMP by UDP, and simulate no subnet.",
     ),
     click.option(
         "--site",

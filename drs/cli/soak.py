@@ -10,7 +10,6 @@ from io import StringIO
 
 import click
 
-from drs.cli.signals import unwinding_on_signals
 from drs.cli.writing import open_output, print_lines
 from drs.report.traffic import traffic_line
 from drs.soak import Outcome, run_seed, run_seeds
@@ -47,22 +46,21 @@ _WIDTH = 96
 def soak(
     seeds: int | None, seed: int | None, workers: int | None, trace: str | None, verbose: int
 ) -> None:
-    """Run random traffic and faults through the DRS, and check what must always hold.
+    """Check the stack under random traffic and faults.
 
     Each failure comes with the command that replays it. The exit status is 0 if every seed is
     clean, and 1 if not.
     """
     first = seed or 0
     chosen = range(first, first + (seeds or (_DEFAULT_SEEDS if seed is None else 1)))
-    with unwinding_on_signals():
-        if trace is None and not verbose:
-            outcomes = run_seeds(chosen, workers or os.cpu_count() or 1)
-            with closing(outcomes):
-                failed, summary = _tally(outcomes, chosen)
-        elif len(chosen) == 1:
-            failed, summary = _tally([_replay(first, trace, verbose)], chosen)
-        else:
-            raise click.UsageError("--trace and -v are for one seed; name it with --seed N")
+    if trace is None and not verbose:
+        outcomes = run_seeds(chosen, workers or os.cpu_count() or 1)
+        with closing(outcomes):
+            failed, summary = _tally(outcomes, chosen)
+    elif len(chosen) == 1:
+        failed, summary = _tally([_replay(first, trace, verbose)], chosen)
+    else:
+        raise click.UsageError("--trace and -v are for one seed; name it with --seed N")
     if trace != "-":
         _show(summary)
     sys.exit(1 if failed else 0)

@@ -14,7 +14,7 @@ from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory
 
 from drs.live.calls import Call, Display
-from drs.live.hints import site_hint, socket_hint
+from drs.live.hints import socket_hint
 from drs.live.traffic import Traffic
 from drs.text import TextError, read_text
 from ncp_sim import Address, Host
@@ -246,7 +246,7 @@ class Commands:
         try:
             yield
         except ConnectError as error:
-            raise Refusal(f"{error}{site_hint(site, self._host.map) or hint}") from None
+            raise Refusal(f"{error}{self._host.map.decimal_hint(site) or hint}") from None
         finally:
             if note.active():
                 note.cancel()

@@ -1,15 +1,12 @@
 """The hosts that a server simulates, their cables to the outside, and the programs on them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from math import inf
-from types import SimpleNamespace
-from typing import cast
 
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
-from drs.live.hints import site_hint
 from drs.live.settings import SettingError, Settings, option, read_cable, read_host_port
 from drs.scenario import Scenario, start_services
 from drs.service import DRS_SITE, DRS_SOCKET
@@ -90,11 +87,8 @@ class Hosts:
 
     def check(self, site: int) -> None:
         """Raises `ValueError` for a site that no call could ever reach."""
-        if self._network is not None and imp_of(site) not in self.map.imps:
-            raise ValueError(
-                f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map"
-                + site_hint(site, self.map)
-            )
+        if self._network is not None:
+            self.map.require_imp(site)
 
     def dialler(self) -> Dialler:
         return Dialler(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
@@ -103,18 +97,16 @@ class Hosts:
         """Start a scenario's services, and give those that a console can call, by name."""
         if self._scenario is None:
             return {}
-        actors, callable = {}, {}
+        callable = {}
         for name, actor in self._scenario.actors.items():
             if actor.is_scripted or actor.listens is None:
                 continue
             if not self.is_ours(actor.site):
                 _log.warn("{name} is left out, since its host is not simulated here", name=name)
                 continue
-            actors[name] = actor
+            start_services([actor], self.host)
             if actor.listens.method == "I":
                 callable[name.lower()] = Address(actor.site, actor.listens.socket)
-        network = cast(Network, SimpleNamespace(host=self.host, map=self.map))
-        start_services(replace(self._scenario, actors=actors), network)
         return callable
 
     def start_standard(self) -> dict[str, Address]:

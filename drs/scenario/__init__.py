@@ -9,10 +9,11 @@ in the trace, which `drs.report` turns into a story or a page.
 
 from drs.scenario.document import ScenarioError
 from drs.scenario.loader import load, shipped_names
-from drs.scenario.model import Scenario
+from drs.scenario.model import Actor, Scenario
 from drs.scenario.player import Outcome, play, start_services
 
 __all__ = [
+    "Actor",
     "Outcome",
     "Scenario",
     "ScenarioError",

@@ -160,7 +160,7 @@ class Table:
     def hexadecimal(self, key: str, read: Callable[[str], int] = parse_socket) -> int:
         """A socket, or with another reader a host. A bare number would be decimal to TOML."""
         if type(self.values.get(key)) is int:
-            raise self.error(key, f'sites and sockets are hexadecimal, in quotes: {key} = "..."')
+            raise self.error(key, 'sites and sockets are hexadecimal, in quotes, as in "41"')
         with self.blaming(key):
             return read(self.get(key, str))
 

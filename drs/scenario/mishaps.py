@@ -12,7 +12,6 @@ from drs.scenario.document import Table
 from drs.scenario.stage import Stage
 from ncp_sim import Faults, Map
 from ncp_sim.faults import MAX_NOISE
-from ncp_sim.subnet.map import imp_of
 
 
 @dataclass(frozen=True)
@@ -28,11 +27,8 @@ class Mishap:
 def read_host(table: Table, key: str, map: Map) -> int:
     """The site of a host that can be simulated: one whose IMP is on the map."""
     site = table.hexadecimal(key, map.site)
-    if imp_of(site) not in map.imps:
-        advice = "sites are hexadecimal"
-        if (digits := f"{site:X}").isdigit() and int(digits) in map.hosts.values():
-            advice += f": decimal {digits} is {int(digits):02X}, {map.name(int(digits))}"
-        raise table.error(key, f"the map has no IMP for site {site:02X}; {advice}")
+    with table.blaming(key):
+        map.require_imp(site)
     return site
 
 

@@ -1,16 +1,16 @@
 """Playing a scenario from its first step to its last, in virtual time."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from math import inf
 
 from drs.scenario.document import ScenarioError
-from drs.scenario.model import Scenario, Who
+from drs.scenario.model import Actor, Scenario, Who
 from drs.scenario.stage import Failed, Stage
 from drs.service import DRS_SOCKET, FormStore, Service, StoreError
 from drs.text import printable
-from ncp_sim import Network
+from ncp_sim import Host
 from ncp_sim.services import SERVICES, service
 from ncp_sim.trace import Event, Observer
 
@@ -28,14 +28,14 @@ class Outcome:
     """The connections that were still open at the end."""
 
 
-def start_services(scenario: Scenario, net: Network) -> None:
-    """Put the actors that run by themselves on their hosts."""
-    for actor in scenario.actors.values():
+def start_services(actors: Iterable[Actor], host_at: Callable[[int], Host]) -> None:
+    """Put those of the actors that run by themselves on their hosts."""
+    for actor in actors:
         if actor.is_scripted or actor.listens is None:
             continue
-        host = net.host(actor.site)
+        host = host_at(actor.site)
         if actor.kind in SERVICES:
-            actor.listens.server(host).listen(service(actor.kind, net.map))
+            actor.listens.server(host).listen(service(actor.kind, host.map))
         else:
             host.ncp.listen(actor.listens.socket, lambda request: request.abort())
 
@@ -104,7 +104,7 @@ def _set_up(stage: Stage, store: FormStore) -> None:
         net.host(actor.site)  # so that a host on a spare site is up from the start
         if actor.is_scripted and actor.listens is not None:
             stage.seat(Who(actor.name, actor)).listen(actor.listens)
-    start_services(scenario, net)
+    start_services(scenario.actors.values(), net.host)
     Service(net.host(scenario.drs_site), store, codepage=scenario.codepage)
 
 

@@ -6,7 +6,7 @@ from twisted.internet.defer import Deferred, succeed
 from twisted.internet.error import ConnectError
 
 from drs.service.requests import Nak, Party
-from ncp_sim import Host, icp
+from ncp_sim import Host, HostDead, icp
 from ncp_sim.direct import Pair, connect_duplex, connect_simplex
 from ncp_sim.ncp import Cause
 
@@ -56,7 +56,8 @@ class Attempt:
         try:
             self._pair = await _call(host, self.party, duplex)
         except ConnectError as error:
-            raise Nak(f"{self.party} by method {self.party.method}: {error}") from None
+            hint = host.map.decimal_hint(self.party.site) if isinstance(error, HostDead) else ""
+            raise Nak(f"{self.party} by method {self.party.method}: {error}{hint}") from None
 
 
 async def _call(host: Host, party: Party, duplex: bool) -> Pair:

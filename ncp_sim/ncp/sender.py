@@ -142,7 +142,7 @@ class Sender(Connection):
         self._unsent.clear()
 
     def _may_send_cls(self) -> bool:
-        # A sender's CLS must not overtake its own data (RFC 6529, Connection Termination).
+        # RFC 6529 (Connection Termination) holds the CLS back until the last RFNM is in.
         return not self._in_transit
 
 

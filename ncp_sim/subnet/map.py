@@ -83,6 +83,23 @@ class Map:
         """The host's name, or its site in hexadecimal if it has none."""
         return self._host_names.get(site) or f"{site:02X}"
 
+    def decimal_hint(self, site: int) -> str:
+        """Words to end a complaint about a site with no host, if it looks like a decimal slip."""
+        digits = f"{site:X}"
+        if site in self._host_names:
+            return ""
+        if digits.isdecimal() and (meant := int(digits)) in self._host_names:
+            return f"; sites are hexadecimal: decimal {meant} is {meant:02X}, {self.name(meant)}"
+        return ""
+
+    def require_imp(self, site: int) -> None:
+        """Raise `ValueError` for a site whose IMP is not here."""
+        if imp_of(site) not in self.imps:
+            raise ValueError(
+                f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map"
+                + self.decimal_hint(site)
+            )
+
     def imp(self, imp: str | int) -> Imp:
         """An IMP by its name or number, or by the name of one of its hosts."""
         if isinstance(imp, int):
@@ -155,4 +172,6 @@ def _check_name(name: str) -> None:
 def _suggest(name: str, names: Mapping[str, int]) -> str:
     close = [known for known in names if known.startswith(name + "-")]
     close = close or get_close_matches(name, names, n=1)
-    return f"; did you mean {' or '.join(close)}?" if close else f"; try {', '.join(names)}"
+    if close:
+        return f"; did you mean {' or '.join(close)}?"
+    return f"; try {', '.join(names)}" if names else "; the map names none"

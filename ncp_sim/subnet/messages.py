@@ -17,7 +17,7 @@ from ncp_sim.wire import CONTROL_LINK, Leader, MessageType
 MAX_MESSAGE_BITS = 8095
 _PACKET_BITS = 1008
 _LEADER_BITS = 8 * Leader.SIZE
-# RFC 568: a RFNM is 152 bits on the line, and a message of 48 bits after its leader is 216.
+# From RFC 568. The overhead is its 216-bit packet, less the 48 bits of header and character.
 _RFNM_BITS = 152
 _PACKET_OVERHEAD = 168
 # How long the source IMP takes to give a message up. The figure is the model's own.
@@ -81,8 +81,7 @@ class Subnet:
 
     def attach(self, site: int, attachment: Attachment, longest: int = MAX_MESSAGE_BITS) -> Port:
         """Plug something in at a site, in place of whatever was there."""
-        if imp_of(site) not in self.map.imps:
-            raise ValueError(f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map")
+        self.map.require_imp(site)
         if site in self.ports:
             self.ports[site].set_ready(False)
         port = Port(site, attachment, self._submit, self._clock, self._scale, longest)

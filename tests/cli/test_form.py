@@ -10,7 +10,7 @@ from click.testing import CliRunner
 from drs.cli import main
 from drs.forms import catalog
 
-UPPER = "/* café */\nC(,A,,1)\t: (,B,C-32,8);\n"
+UPPER = "/* café */\n(,B,,3), LOW(,B,,5)\t: (,B,LOW+64,8);\n"
 
 
 @pytest.fixture(autouse=True)

@@ -50,7 +50,7 @@ def test_a_real_telnet_defines_and_uses_a_form(live, outside, negotiating):
     outside.start("telnet", "--", LOOPBACK, port, stdin=device, stdout=device, stderr=device)
     screen, dummy = Reader(keys), outside.call(live.control)
     screen.until(b"USER ID?")
-    os.write(keys, b"TEL\rDEFFORM (UPPEX\x7fR)\rC(,A,,1) : (,B,C-32,8);\rE(UPPER)\r")
+    os.write(keys, b"TEL\rDEFFORM (UPPEX\x7fR)\r(,B,,3), LOW(,B,,5) : (,B,LOW+64,8);\rE(UPPER)\r")
     os.write(keys, f"DUP({dummy.greeting()}, C, 41, 7, I, UPPER, COPY)\r".encode())
     assert b"NAK" not in screen.until(b"ACK job")
     dummy.send("quiet")

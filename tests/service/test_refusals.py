@@ -179,3 +179,9 @@ class TestAnotherUser:
         lab.listen("UCLA-91", 0x51)
         assert TestDummy.take(eve, terminal).endswith("belongs to another user ID")
         assert terminal.ask("JOBS") == "ACK"
+
+
+def test_a_site_typed_in_decimal_gets_its_hexadecimal(terminal):
+    reply = terminal.ask("DU (65, 7, I, 41, 7, I, COPY, COPY)")
+    assert reply.startswith("NAK user 65:7")
+    assert reply.endswith("decimal 65 is 41, UCLA-91")
