@@ -14,13 +14,13 @@ from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
 from twisted.internet.error import CannotListenError
 from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
-from twisted.internet.threads import deferToThreadPool
 from twisted.logger import Logger
 
 from drs.live.commands import World
 from drs.live.control import ControlCaller, dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, Plug
+from drs.live.offload import Offload
 from drs.live.recording import Recording
 from drs.live.settings import SettingError, Settings, option, read_expose, read_gateway, resolve
 from drs.live.terminal import TerminalCaller
@@ -108,7 +108,7 @@ class Server:
         # The files come last, so that a second server on the same ports leaves them untouched.
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
-            offload = partial(deferToThreadPool, self._reactor, self._reactor.getThreadPool())
+            offload = Offload(self._reactor)
             taken = partial(dummy_taken, self._callers)
             self._service = Service(
                 drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken

@@ -1,7 +1,7 @@
 """The speed and the memory of the whole stack, with the DRS in the path.
 
 Run it with `python -m tests.benchmarks.stack`, or name some of its parts: bulk, crowd, scaling,
-command. Times are CPU seconds, the best of several rounds. Memory is the peak resident size of a
+command. Times are CPU seconds over several rounds. Memory is the peak resident size of a
 process that does nothing else. Every byte is checked. A missed target gives exit status 1.
 """
 
@@ -12,6 +12,7 @@ import sys
 from hashlib import sha256
 from pathlib import Path
 from random import Random
+from statistics import mean
 from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
@@ -29,6 +30,12 @@ JOBS = 500
 # This allows about 2 MiB for the allocator's slack: less than half of one copy of the traffic.
 FLAT = 1.05
 TO_ASCII = bytes(range(128)) * 2
+DRS = "from drs.cli import main; main()"
+# Linux only. The child has to report this itself: its `ru_maxrss` starts at its parent's size.
+PEAK_AT_EXIT = """
+import atexit
+atexit.register(lambda: print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]))
+"""
 
 SCENARIO = """
 [actors]
@@ -156,23 +163,24 @@ def crowd(octets):
     return wrong, max(at_once), net.clock.seconds(), process_time() - start
 
 
-def measured(*arguments, env=None):
-    """Run Python, and give its output, CPU seconds, wall seconds and peak MiB."""
+def measured(program, *arguments, env=None):
+    """Run a Python program, and give its output, CPU seconds, wall seconds and peak MiB."""
     start = perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, env=env) as child:
-        output = child.stdout.read()
+    command = [sys.executable, "-c", PEAK_AT_EXIT + program, *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=env) as child:
+        *output, kibibytes = child.stdout.read().splitlines()
         _, status, usage = os.wait4(child.pid, 0)
     if status:
-        sys.exit(f"failed: {arguments}")
-    mebibytes = usage.ru_maxrss / (1 << (20 if sys.platform == "darwin" else 10))
-    return output, usage.ru_utime + usage.ru_stime, perf_counter() - start, mebibytes
+        sys.exit(f"failed: {program} {arguments}")
+    spent = usage.ru_utime + usage.ru_stime
+    return output[-1], spent, perf_counter() - start, int(kibibytes) / 1024
 
 
 def bulk_alone(octets, trace):
     """Its CPU seconds, without start-up, and its peak MiB."""
     file = f"open({str(trace)!r}, 'w')" if trace else None
     program = f"from tests.benchmarks.stack import bulk; print(bulk({octets}, {file})[1])"
-    output, _, _, peak = measured("-c", program)
+    output, _, _, peak = measured(program)
     return json.loads(output), peak
 
 
@@ -181,7 +189,7 @@ def scenario_alone(octets, trace):
     scenario, runs = trace.with_suffix(".toml"), []
     for repeat in (1, octets // 10):
         scenario.write_text(SCENARIO.format(repeat=repeat))
-        runs.append(measured("-m", "drs", "run", scenario, "--trace", trace))
+        runs.append(measured(DRS, "run", scenario, "--trace", trace))
     return runs[1][1] - runs[0][1], runs[1][3]
 
 
@@ -218,8 +226,15 @@ def part_scaling():
             ("writing a trace", bulk_alone, file),
             ("drs run --trace", scenario_alone, file),
         ):
-            rounds = [(*run(500_000, trace), *run(5_000_000, trace)) for _ in range(ROUNDS)]
-            small, low, large, high = map(min, zip(*rounds, strict=True))
+            # Means, with the small runs on both sides of each large one. A best time would
+            # favour the small run, which can fit into a moment when the machine is fast.
+            smalls, larges = [], []
+            for _ in range(ROUNDS):
+                smalls += [run(500_000, trace) for _ in range(2)]
+                larges += [run(5_000_000, trace)]
+                smalls += [run(500_000, trace) for _ in range(2)]
+            small, low = map(mean, zip(*smalls, strict=True))
+            large, high = map(mean, zip(*larges, strict=True))
             text = f"{name}: {large:.2f} s against {small:.2f} s, {large / small:.1f}x"
             text += f"; {high:.1f} MiB against {low:.1f} MiB, {high / low:.2f}x"
             met &= report(text, large <= 12 * small and high <= FLAT * low)
@@ -231,7 +246,7 @@ def part_command():
     # An installed package has its bytecode, so let the first round cache that.
     with TemporaryDirectory() as cache:
         env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
-        runs = [measured("-m", "drs", "run", "figure1", env=env)[1:3] for _ in range(3 * ROUNDS)]
+        runs = [measured(DRS, "run", "figure1", env=env)[1:3] for _ in range(3 * ROUNDS)]
     spent, wall = map(min, zip(*runs, strict=True))
     return report(f"{spent:.2f} s of CPU, {wall:.2f} s by the wall clock", spent < 1)
 
