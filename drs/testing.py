@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from drs.service import Service
     from ncp_sim import Network
 
+__all__ = ["arpanet", "drs_lab", "drs_service"]
+
 
 @pytest.fixture
 def arpanet() -> "Network":
