@@ -4,19 +4,17 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from io import StringIO
 
 import click
 
 from drs.cli.errors import Unusable
+from drs.cli.trace_file import open_trace
 from drs.cli.writing import open_output, print_lines
 from drs.scenario import Scenario
 from drs.text import printable
-from ncp_sim import json_lines
-from ncp_sim.trace import Event, Observer
+from ncp_sim.trace import Observer
 
 _INDEX = "index.html"
-_TRACE_BUFFER = 65_536
 
 
 def teller(quiet: bool) -> Callable[[str], None]:
@@ -38,22 +36,8 @@ def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observ
     if path is None:
         yield []
         return
-    with open_output(path, _inputs(scenarios)) as output:
-        buffer = StringIO()
-        write = json_lines(buffer)
-
-        def flush() -> None:
-            output.write(buffer.getvalue().encode("ascii"))
-            buffer.seek(0)
-            buffer.truncate()
-
-        def record(event: Event) -> None:
-            write(event)
-            if buffer.tell() > _TRACE_BUFFER:
-                flush()
-
+    with open_trace(path, _inputs(scenarios)) as record:
         yield [record]
-        flush()
 
 
 @contextmanager

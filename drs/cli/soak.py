@@ -6,16 +6,15 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, suppress
-from io import StringIO
 
 import click
 
-from drs.cli.writing import open_output, print_lines
+from drs.cli.trace_file import open_trace
+from drs.cli.writing import print_lines
 from drs.report.traffic import traffic_line
 from drs.soak import Outcome, run_seed, run_seeds
 from drs.soak.plan import draw_plan
 from drs.text import printable
-from ncp_sim import json_lines
 from ncp_sim.trace import Event
 
 _DEFAULT_SEEDS = 100
@@ -70,12 +69,9 @@ def _replay(seed: int, trace: str | None, verbose: int) -> Outcome:
     events: list[Event] = []
     outcome = run_seed(seed, [events.append])
     if trace is not None:
-        text = StringIO()
-        write = json_lines(text)
-        for event in events:
-            write(event)
-        with open_output(trace, {}) as output:
-            output.write(text.getvalue().encode("ascii"))
+        with open_trace(trace, {}) as record:
+            for event in events:
+                record(event)
     if verbose and trace != "-":
         _show([*draw_plan(seed).describe(), "", *_traffic(events, packets=verbose > 1), ""])
     return outcome
