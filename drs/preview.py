@@ -16,9 +16,13 @@ def quote(text: str) -> str:
     return '"' + text.translate(_ESCAPES) + '"'
 
 
+def counted(count: int, noun: str) -> str:
+    """A number of things: "1 byte", "1,024 bytes"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def amount(bits: int) -> str:
-    count, unit = (bits, "bit") if bits % 8 else (bits // 8, "byte")
-    return f"{count:,} {unit}" + ("" if count == 1 else "s")
+    return counted(bits, "bit") if bits % 8 else counted(bits // 8, "byte")
 
 
 def as_digits(data: Bits, most: int) -> str:

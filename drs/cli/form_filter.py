@@ -10,7 +10,7 @@ from drs.cli.progress import progress_bar
 from drs.cli.reading import Input, open_input
 from drs.cli.writing import Output, open_output
 from drs.forms import Machine
-from drs.report.steps import counted
+from drs.preview import counted
 from drs.text import printable
 
 

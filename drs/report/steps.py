@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from bitstring import Bits
 
 from drs.forms import Step
+from drs.preview import amount, counted
 from drs.text import printable
 
-__all__ = ["counted", "describe_steps"]
+__all__ = ["describe_steps"]
 
 _TERM_WIDTH = 28
 _MOST_BYTES = 12
@@ -39,11 +40,6 @@ def describe_steps(steps: Iterable[Step], source: str, data: bytes) -> Iterator[
             yield "input remains: start again from the top"
 
 
-def counted(count: int, noun: str) -> str:
-    """A number of things: "1 byte", "1,024 bytes"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def _effects(step: Step, stream: Bits) -> Iterator[str]:
     if not step.succeeded:
         yield "fails"
@@ -64,7 +60,7 @@ def _effects(step: Step, stream: Bits) -> Iterator[str]:
 
 
 def _ending(step: Step) -> str:
-    totals = f"read {_size(step.bits_read)}, wrote {_size(step.output_pointer)}"
+    totals = f"read {amount(step.bits_read)}, wrote {amount(step.output_pointer)}"
     if step.substitutions:
         totals += f", with '?' for {counted(step.substitutions, 'character')}"
     if step.error is not None:
@@ -95,7 +91,3 @@ def _shortened(text: str) -> str:
 
 def _offset(bits: int) -> str:
     return f"{bits // 8} bit {bits % 8}" if bits % 8 else f"{bits // 8}"
-
-
-def _size(bits: int) -> str:
-    return counted(bits, "bit") if bits % 8 else counted(bits // 8, "byte")
