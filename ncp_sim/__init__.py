@@ -10,6 +10,7 @@ From the bottom up, each part importing only those below it:
                 the same as Twisted's transports and endpoints
     telnet, services
                 protocols that run on those
+    scripted    a protocol that sends and closes on command, and records what arrives
     network     all of it together, with `faults` to break it
 
 Time comes only from the network's clock and chance only from its seed, so a run in virtual time
