@@ -1,10 +1,11 @@
-"""A glimpse of some data, in whichever of ASCII, EBCDIC, hexadecimal or bits reads best."""
+"""The start of some data, in whichever of ASCII, EBCDIC, hexadecimal or bits reads best."""
 
 import re
 
 from bitstring import Bits
 
 from drs.forms.codepages import find_codepage
+from drs.hexadecimal import hex_preview
 
 _TEXT = re.compile(r"[ -~\t\n\f\r]+")
 _ESCAPES = str.maketrans(
@@ -13,6 +14,7 @@ _ESCAPES = str.maketrans(
 
 
 def quote(text: str) -> str:
+    """The text in double quotes, with backslash escapes for line ends, tabs and quotes."""
     return '"' + text.translate(_ESCAPES) + '"'
 
 
@@ -22,20 +24,19 @@ def counted(count: int, noun: str) -> str:
 
 
 def amount(bits: int) -> str:
+    """A length of data: in bytes if it is a whole number of them, and otherwise in bits."""
     return counted(bits, "bit") if bits % 8 else counted(bits // 8, "byte")
 
 
 def as_digits(data: Bits, most: int) -> str:
-    """At most so many bytes: in hexadecimal, or in binary if they are no whole hex digits."""
+    """Up to `most` bytes in hexadecimal, or in binary if the data ends inside a hex digit."""
     if len(data) % 4 and len(data) <= 8 * most:
         return f"bits {data.bin}"
-    digits = data[: 8 * most].hex.upper()
-    more = " ..." if len(data) > 8 * most else ""
-    return f"hex {' '.join(re.findall('..?', digits))}{more}"
+    return f"hex {hex_preview(data, most, half_bytes=True)}"
 
 
 def as_text(data: Bits, codepage: str, most: int) -> str | None:
-    """At most so many characters, if they read as text in either code."""
+    """Up to `most` characters, or None if the data is text in neither ASCII nor EBCDIC."""
     octets = data[: 8 * most].to_bytes()
     if len(data) % 8:
         return None
@@ -43,7 +44,7 @@ def as_text(data: Bits, codepage: str, most: int) -> str | None:
         "ASCII": octets.decode("latin-1"),
         "EBCDIC": octets.translate(find_codepage(codepage).marked).decode("latin-1"),
     }
-    # Blanks and punctuation are printable in both codes, so let the plainer reading win.
+    # Some bytes are printable in both codes. Choose the code that gives more letters and digits.
     codes = [code for code, text in readings.items() if _TEXT.fullmatch(text)]
     if not codes:
         return None
@@ -52,7 +53,7 @@ def as_text(data: Bits, codepage: str, most: int) -> str | None:
 
 
 def preview(data: Bits, codepage: str, *, digits: bool = False) -> str:
-    """The data as text where it is text, and otherwise, or with `digits` as well, as numbers."""
+    """The data as text if it is text, and otherwise as digits. `digits` shows text both ways."""
     if not len(data):
         return "nothing"
     text = as_text(data, codepage, 40)

@@ -13,7 +13,7 @@ from drs.text import TextError, printable, read_text
 __all__ = ["decode"]
 
 _MAX_FILE = 256 << 20
-_MAX_FAULTS = 20
+_MAX_BAD_LINES = 20
 
 
 @click.command()
@@ -32,23 +32,23 @@ def decode(file: str) -> None:
     except TextError as error:
         raise Unusable(str(error)) from None
     name = "standard input" if file == "-" else printable(file)
-    faults = 0
+    bad_lines = 0
 
     def lines() -> Iterator[str]:
-        nonlocal faults
+        nonlocal bad_lines
         decoder = Decoder()
         for number, line in enumerate(text.rstrip().split("\n"), 1):
             try:
                 yield from decoder.describe(line)
             except ValueError as error:
                 click.echo(f"{name}:{number}: {error}", err=True)
-                faults += 1
-                if faults == _MAX_FAULTS:
+                bad_lines += 1
+                if bad_lines == _MAX_BAD_LINES:
                     raise Unusable(f"gave up on {name}; is it the right file?") from None
         yield from decoder.unfinished()
 
     if not text.strip():
         raise Unusable(f"{name} is empty; `drs serve --capture FILE` records datagrams")
     print_lines(lines())
-    if faults:
+    if bad_lines:
         raise click.exceptions.Exit(Unusable.exit_code)

@@ -6,6 +6,7 @@ however the input was cut into pieces.
 
 from drs.forms.streams import Stream
 from drs.forms.syntax import Program
+from drs.hexadecimal import hex_preview
 
 QUOTED_BITS = 64
 
@@ -23,17 +24,12 @@ def name_input(stream: Stream, start: int, stop: int) -> str:
     count, spare = divmod(start, 8)
     offset = f"input offset {count}" + (f" bit {spare}" if spare else "")
     if stop > start:
-        more = " ..." if stop > start + QUOTED_BITS else ""
-        return f"{offset} ({_quote(stream, start, min(stop, start + QUOTED_BITS))}{more})"
+        # One bit more than is quoted is enough for the preview to show that there is more.
+        return f"{offset} ({_quote(stream, start, min(stop, start + QUOTED_BITS + 1))})"
     if start >= 8:
         return f"{offset} (after {_quote(stream, start - min(8 * count, QUOTED_BITS), start)})"
     return offset
 
 
 def _quote(stream: Stream, start: int, stop: int) -> str:
-    """Whole bytes in hexadecimal, then any odd bits."""
-    whole = stop - (stop - start) % 8
-    parts = [stream.read(start, whole).to_bytes().hex(" ").upper()]
-    if whole < stop:
-        parts.append(f"bits {stream.read(whole, stop).bin}")
-    return " ".join(parts).lstrip()
+    return hex_preview(stream.read(start, stop), QUOTED_BITS // 8)

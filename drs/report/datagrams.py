@@ -1,6 +1,6 @@
-"""Recorded datagrams in words.
+"""A capture of the datagrams between hosts and IMPs, put into words.
 
-A recording has one datagram a line: the seconds, the direction, and the bytes in hexadecimal. A
+A capture has one datagram a line: the seconds, the direction, and the bytes in hexadecimal. A
 line that starts with # is a comment.
 """
 
@@ -8,6 +8,9 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from bitstring import Bits
+
+from drs.hexadecimal import hex_preview
 from drs.text import printable
 from ncp_sim.wire import (
     CONTROL_LINK,
@@ -18,54 +21,66 @@ from ncp_sim.wire import (
     WireError,
     decode_commands,
 )
+from ncp_sim.wire.message import describe_text
 
 _LINE = re.compile(r"([0-9]+(?:\.[0-9]*)?)\s+(\S+>\S+)\s+(\S.*)")
-_SHOWN = 48
-_LONGEST = 1 << 17
+_MOST_BYTES_SHOWN = 48
+# A capture whose pieces never end a message must not fill the memory.
+_LONGEST_MESSAGE = 1 << 17
 
 
 @dataclass
 class _Direction:
+    """The state of one direction of one host's link to its IMP."""
+
     expected: int | None = None
+    """The sequence number that the next datagram should have."""
     pieces: bytes = b""
+    """The start of a message whose last datagram has not come yet."""
 
 
 class Decoder:
-    """Follows each direction, so that a message in pieces is explained when its last one comes."""
+    """A reader of a capture, which is given one line after another.
+
+    A message may be split over several datagrams. It is described when the last of them comes.
+    """
 
     def __init__(self) -> None:
         self._directions: dict[str, _Direction] = {}
 
     def describe(self, line: str) -> list[str]:
-        """Lines that are safe for a terminal. Raises `ValueError` if this is no datagram."""
+        """One line of the capture in words that are safe for a terminal.
+
+        Raises `ValueError` if the line is not a datagram, a comment or blank.
+        """
         line = line.strip()
         if not line or line.startswith("#"):
             return [printable(line)]
         match = _LINE.fullmatch(line)
         if not match:
             raise ValueError("a line has seconds, a direction such as 02>imp, and bytes in hex")
-        seconds, way, digits = match.groups()
+        seconds, label, digits = match.groups()
         try:
             data = bytes.fromhex(digits)
         except ValueError:
             raise ValueError("the bytes must be pairs of hexadecimal digits") from None
         datagram = Datagram.decode(data)
-        direction = self._directions.setdefault(way, _Direction())
-        notes = list(_numbering(direction, datagram.sequence))
-        first, *rest = _contents(direction, datagram, to_host=way.lower().startswith("imp>"))
-        head = f"{seconds:>8} {printable(way):<6} #{datagram.sequence:<4} "
+        direction = self._directions.setdefault(label, _Direction())
+        notes = list(_check_sequence(direction, datagram.sequence))
+        first, *rest = _contents(direction, datagram, to_host=label.lower().startswith("imp>"))
+        head = f"{seconds:>8} {printable(label):<6} #{datagram.sequence:<4} "
         return [head + "; ".join([first, *notes]), *(" " * len(head) + each for each in rest)]
 
     def unfinished(self) -> list[str]:
-        """A line for each message whose end the recording lacks."""
+        """A line for each message whose end the capture lacks."""
         return [
-            f"{printable(way)} ends inside a message, after {len(direction.pieces)} bytes"
-            for way, direction in self._directions.items()
+            f"{printable(label)} ends inside a message, after {len(direction.pieces)} bytes"
+            for label, direction in self._directions.items()
             if direction.pieces
         ]
 
 
-def _numbering(direction: _Direction, number: int) -> Iterator[str]:
+def _check_sequence(direction: _Direction, number: int) -> Iterator[str]:
     expected, direction.expected = direction.expected, number + 1
     if expected is None or number == expected:
         return
@@ -83,7 +98,7 @@ def _numbering(direction: _Direction, number: int) -> Iterator[str]:
 def _contents(direction: _Direction, datagram: Datagram, to_host: bool) -> list[str]:
     if not (datagram.payload or direction.pieces):
         return ["ready" if datagram.ready else "not ready"]
-    direction.pieces = (direction.pieces + datagram.payload)[:_LONGEST]
+    direction.pieces = (direction.pieces + datagram.payload)[:_LONGEST_MESSAGE]
     if datagram.last:
         message, direction.pieces = direction.pieces, b""
         lines = _message(message, to_host)
@@ -105,7 +120,7 @@ def _message(data: bytes, to_host: bool) -> list[str]:
     where = f"{'from' if to_host else 'to'} site {leader.site:02X}"
     if leader.link == CONTROL_LINK:
         return [f"control message {where}", *map(str, decode_commands(message.text))]
-    head = f"data {where}, link {leader.link}, {message.count} x {message.byte_size} bits"
+    head = f"data {where}, link {leader.link}, {describe_text(message.count, message.byte_size)}"
     return [head, _text(message)] if message.text else [head]
 
 
@@ -117,5 +132,4 @@ def _text(message: Message) -> str:
 
 
 def _hex(data: bytes) -> str:
-    more = f" and {len(data) - _SHOWN} more bytes" if len(data) > _SHOWN else ""
-    return data[:_SHOWN].hex().upper() + more
+    return hex_preview(Bits.from_bytes(data), _MOST_BYTES_SHOWN)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from bitstring import Bits
 
 from drs.forms import Step
+from drs.hexadecimal import hex_preview
 from drs.preview import amount, counted
 from drs.text import printable
 
@@ -21,7 +22,7 @@ _WHY_STOPPED = {
 
 
 def describe_steps(steps: Iterable[Step], source: str, data: bytes) -> Iterator[str]:
-    """Lines that tell the steps of the form `source` on `data`. They are safe for a terminal."""
+    """Lines that describe the steps of the form `source` on `data`, safe for a terminal."""
     stream = Bits.from_bytes(data)
     for step in steps:
         if step.span is None or step.rule is None:
@@ -31,7 +32,7 @@ def describe_steps(steps: Iterable[Step], source: str, data: bytes) -> Iterator[
             label = "" if step.label is None else f" (label {step.label})"
             yield (
                 f"rule {step.rule + 1}{label}, line {step.span.line}, "
-                f"at offset {_offset(step.rule_start)}: {_ahead(stream, step.rule_start)}"
+                f"at offset {_offset(step.rule_start)}: {_next_input(stream, step.rule_start)}"
             )
         side = "in" if step.side == "input" else "out"
         term = _shortened(source[step.span.start : step.span.end].replace("\n", " "))
@@ -44,9 +45,9 @@ def _effects(step: Step, stream: Bits) -> Iterator[str]:
     if not step.succeeded:
         yield "fails"
     elif step.after > step.before:
-        yield f"matches {_quoted(stream[step.before : step.after])}"
+        yield f"matches {hex_preview(stream[step.before : step.after], _MOST_BYTES)}"
     elif step.output:
-        yield f"emits {_quoted(step.output)}"
+        yield f"emits {hex_preview(step.output, _MOST_BYTES)}"
     elif not step.bound:
         yield "succeeds"
     if step.bound:
@@ -69,20 +70,8 @@ def _ending(step: Step) -> str:
     return f"returned {step.code}{cause} ({totals})"
 
 
-def _ahead(stream: Bits, start: int) -> str:
-    return _quoted(stream[start : start + 8 * _MOST_BYTES + 1]) or "end of input"
-
-
-def _quoted(bits: Bits) -> str:
-    """Bytes in hexadecimal and then any odd bits, as far as a line has room."""
-    shown = bits[: 8 * _MOST_BYTES]
-    whole = len(shown) - len(shown) % 8
-    parts = [f"{byte:02X}" for byte in shown[:whole].to_bytes()]
-    if whole < len(shown):
-        parts.append(f"bits {shown[whole:].bin}")
-    if len(shown) < len(bits):
-        parts.append("...")
-    return " ".join(parts)
+def _next_input(stream: Bits, start: int) -> str:
+    return hex_preview(stream[start : start + 8 * _MOST_BYTES + 1], _MOST_BYTES) or "end of input"
 
 
 def _shortened(text: str) -> str:

@@ -47,7 +47,7 @@ class Command:
         return bytes((self.opcode,)) + self.layout.pack(*vars(self).values())
 
     def fields(self) -> dict[str, int | str]:
-        """The fields as people read them, with sockets and raw bytes in hexadecimal."""
+        """The fields as a trace holds them, with sockets and raw bytes in hexadecimal."""
         shown: dict[str, int | str] = {}
         for name, value in vars(self).items():
             if name.endswith("socket"):
@@ -56,9 +56,23 @@ class Command:
                 shown[name] = value.hex() if isinstance(value, bytes) else int(value)
         return shown
 
+    def printed_fields(self) -> dict[str, int | str]:
+        """Each field under its name in words, with sockets and raw bytes in hexadecimal."""
+        printed: dict[str, int | str] = {}
+        for name, value in vars(self).items():
+            if name.endswith("socket"):
+                value = f"{value:X}"
+            elif isinstance(value, bytes):
+                value = value.hex().upper()
+            printed[name.replace("_", " ")] = value
+        return printed
+
+    def describe_fields(self) -> str:
+        """The fields in words: "my socket 100, your socket 501"."""
+        return ", ".join(f"{name} {value}" for name, value in self.printed_fields().items())
+
     def __str__(self) -> str:
-        fields = ", ".join(f"{k.replace('_', ' ')} {v}" for k, v in self.fields().items())
-        return f"{self.name} {fields}".rstrip()
+        return f"{self.name} {self.describe_fields()}".rstrip()
 
 
 def _check_genders(receive_socket: int, send_socket: int) -> None:

@@ -57,4 +57,9 @@ class Message:
         return self.leader.encode() + header + self.text
 
     def __str__(self) -> str:
-        return f"{self.leader}, {self.count} x {self.byte_size} bits"
+        return f"{self.leader}, {describe_text(self.count, self.byte_size)}"
+
+
+def describe_text(count: int, byte_size: int) -> str:
+    """The size of a message's text in words: "3 x 8 bits"."""
+    return f"{count} x {byte_size} bits"

@@ -22,7 +22,7 @@ WORDS = """\
      0.5 41>imp #0    ready
      0.6 imp>41 #7    interface reset
      1.0 41>imp #1    control message to site 06
-                      RTS receive socket 00000104, send socket 00000501, link 5
+                      RTS receive socket 104, send socket 501, link 5
                       ECO data 66
      1.1 imp>41 #8    destination dead (host down), site 06, link 0
      2.0 imp>41 #11   a piece of 10 bytes; 2 missing before it
@@ -30,7 +30,7 @@ WORDS = """\
      2.2 imp>41 #13   data from site 06, link 5, 3 x 8 bits
                       "hi\\n"
      3.0 41>imp #0    data to site 06, link 5, 3 x 8 bits; the sender restarted
-                      1B5BC1
+                      1B 5B C1
      4.0 41>imp #1    a piece of 4 bytes
 41>imp ends inside a message, after 4 bytes
 """

@@ -33,7 +33,7 @@ def test_each_command_has_the_layout_of_the_rfc(command, digits):
 
 
 def test_a_command_prints_its_sockets_in_hexadecimal():
-    assert str(wire.CLS(0x1F, 0x100)) == "CLS my socket 0000001F, your socket 00000100"
+    assert str(wire.CLS(0x1F, 0x100)) == "CLS my socket 1F, your socket 100"
 
 
 @pytest.mark.parametrize(
