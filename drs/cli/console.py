@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from drs import live
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.serve import network_options, open_server
 
 __all__ = ["console"]
@@ -25,17 +25,17 @@ def console(host: str | None, **options: Any) -> None:
     from twisted.internet import reactor
 
     if sys.stdin is None or sys.stdout is None:
-        raise Unusable("a console needs standard input and output, and one is closed")
+        raise InputError("a console needs standard input and output, and one is closed")
     server = open_server(reactor, **options)
     try:
-        seat = server.hosts.console_host(host)
+        user_host = server.hosts.console_host(host)
     except live.SettingError as error:
         server.close()
-        raise Unusable(str(error)) from None
+        raise InputError(str(error)) from None
 
     def started() -> None:
-        if len(server.doors) > 1:
-            click.echo(f"ready: {'; '.join(server.doors)}", err=True)
-        live.attach_console(reactor, server.world, seat)
+        if len(server.listeners) > 1:
+            click.echo(f"ready: {'; '.join(server.listeners)}", err=True)
+        live.attach_console(reactor, server.context, user_host)
 
     live.run(reactor, server, started)

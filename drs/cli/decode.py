@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.writing import print_lines
 from drs.report.datagrams import Decoder
 from drs.text import TextError, printable, read_text
@@ -30,7 +30,7 @@ def decode(file: str) -> None:
     try:
         text = read_text(Path("/dev/stdin" if file == "-" else file), _MAX_FILE)
     except TextError as error:
-        raise Unusable(str(error)) from None
+        raise InputError(str(error)) from None
     name = "standard input" if file == "-" else printable(file)
     bad_lines = 0
 
@@ -44,11 +44,11 @@ def decode(file: str) -> None:
                 click.echo(f"{name}:{number}: {error}", err=True)
                 bad_lines += 1
                 if bad_lines == _MAX_BAD_LINES:
-                    raise Unusable(f"gave up on {name}; is it the right file?") from None
+                    raise InputError(f"gave up on {name}; is it the right file?") from None
         yield from decoder.unfinished()
 
     if not text.strip():
-        raise Unusable(f"{name} is empty; `drs serve --capture FILE` records datagrams")
+        raise InputError(f"{name} is empty; `drs serve --capture FILE` records datagrams")
     print_lines(lines())
     if bad_lines:
-        raise click.exceptions.Exit(Unusable.exit_code)
+        raise click.exceptions.Exit(InputError.exit_code)

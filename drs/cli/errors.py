@@ -3,7 +3,7 @@
 import click
 
 
-class Unusable(click.ClickException):
+class InputError(click.ClickException):
     """Input that cannot be used: a message on standard error, and exit status 2."""
 
     exit_code = 2

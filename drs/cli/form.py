@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.form_filter import run_filter
 from drs.cli.form_source import NamedForm, load_form, unknown_name
 from drs.cli.reading import open_input
@@ -93,7 +93,7 @@ def apply(name: str, input_path: str, output: str, **options: Any) -> None:
 def _refuse_if_swapped(name: str, input_path: str) -> None:
     is_form = input_path.upper() in catalog.names() and not os.path.lexists(input_path)
     if is_form and name.upper() not in catalog.names():
-        raise Unusable(printable(f"the form comes before the input: {input_path} {name}"))
+        raise InputError(printable(f"the form comes before the input: {input_path} {name}"))
 
 
 @form.command()
@@ -108,7 +108,7 @@ def check(names: tuple[str, ...], **options: Any) -> None:
     for name in names:
         try:
             named = load_form(name, **options)
-        except Unusable as error:
+        except InputError as error:
             error.show()
             status = error.exit_code
         else:
@@ -177,7 +177,7 @@ def _read_sample(path: str) -> tuple[bytes, os.stat_result | None]:
         while piece := source.read():
             data += piece
             if len(data) > MAX_TRACED_MIB << 20:
-                raise Unusable(
+                raise InputError(
                     f"{source.name} is over the limit of {MAX_TRACED_MIB} MiB for a trace; "
                     "cut a sample from it with `head -c`"
                 )
@@ -200,5 +200,5 @@ def show(name: str) -> None:
     try:
         source = catalog.source(name)
     except KeyError:
-        raise Unusable(f"there is no library form {unknown_name(name)}") from None
+        raise InputError(f"there is no library form {unknown_name(name)}") from None
     print_lines(source.splitlines())

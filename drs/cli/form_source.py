@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.forms import MAX_SOURCE, Form, FormSyntaxError, FormWarning, catalog
 from drs.text import EncodingError, TextError, printable, read_text
 
@@ -56,19 +56,19 @@ def load_form(
                 Form(catalog.source(argument), codepage=codepage), argument.upper(), None
             )
         if not os.path.isdir(argument):
-            raise Unusable(f"there is no file or library form {unknown_name(argument)}")
+            raise InputError(f"there is no file or library form {unknown_name(argument)}")
 
     path, name = Path(argument), printable(argument)
     try:
         source = read_text(path, MAX_SOURCE, encoding, comments=_COMMENTS)
     except EncodingError as error:
-        raise Unusable(f"{error}, or name its encoding with --encoding") from None
+        raise InputError(f"{error}, or name its encoding with --encoding") from None
     except TextError as error:
-        raise Unusable(str(error)) from None
+        raise InputError(str(error)) from None
     try:
         form = Form(source, dialect=dialect, codepage=codepage)
     except FormSyntaxError as error:
-        raise Unusable(_point_at(error, name, source)) from None
+        raise InputError(_point_at(error, name, source)) from None
     for warning in form.warnings:
         click.echo(f"Warning: {_point_at(warning, name, source)}", err=True)
     return NamedForm(form, name, path.stat())

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-_PATIENCE = 0.5  # seconds
+_SHOW_AFTER = 0.5  # seconds
 
 
 @contextmanager
@@ -17,7 +17,7 @@ def progress_bar(label: str, total: int | None) -> Iterator[Callable[[int], None
     if not (total and sys.stderr and sys.stderr.isatty()):
         yield lambda done: None
         return
-    due = time.monotonic() + _PATIENCE
+    due = time.monotonic() + _SHOW_AFTER
     show: Callable[[int], None] | None = None
 
     def advance(done: int) -> None:

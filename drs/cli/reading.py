@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.text import printable
 
-_PIECE = 1 << 18
+_READ_SIZE = 1 << 18
 
 
 class Input:
@@ -31,10 +31,10 @@ class Input:
         """Whatever has arrived, waiting only while that is nothing. Empty at the end."""
         try:
             # A stream that another program made non-blocking gives None for "not yet".
-            while (piece := self._stream.read(_PIECE)) is None:
+            while (piece := self._stream.read(_READ_SIZE)) is None:
                 select.select([self._stream], [], [])
         except OSError as error:
-            raise Unusable(f"cannot read {self.name}: {error.strerror}") from None
+            raise InputError(f"cannot read {self.name}: {error.strerror}") from None
         self.count += len(piece)
         self.ended = not piece
         return piece
@@ -45,7 +45,7 @@ def open_input(path: str) -> Iterator[Input]:
     """The file at `path`, or standard input for "-"."""
     if path == "-":
         if sys.stdin is None:
-            raise Unusable("standard input is closed; name an input file")
+            raise InputError("standard input is closed; name an input file")
         if sys.stdin.isatty():
             click.echo("Reading from the terminal; Ctrl-D ends the input.", err=True)
         yield Input("standard input", unbuffered(sys.stdin.buffer))
@@ -54,13 +54,13 @@ def open_input(path: str) -> Iterator[Input]:
     try:
         stream = open(path, "rb", buffering=0)  # noqa: SIM115
     except FileNotFoundError:
-        raise Unusable(
+        raise InputError(
             f"there is no input file {name}; name a file, or pipe the data to this command"
         ) from None
     except IsADirectoryError:
-        raise Unusable(f"cannot read {name}: it is a folder; name a file in it") from None
+        raise InputError(f"cannot read {name}: it is a folder; name a file in it") from None
     except OSError as error:
-        raise Unusable(f"cannot read {name}: {error.strerror}") from None
+        raise InputError(f"cannot read {name}: {error.strerror}") from None
     with stream:
         yield Input(name, stream)
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import click
 
-from drs.cli.errors import Unusable
-from drs.cli.run_outputs import reporting, reporting_in_folder, teller, tracing
+from drs.cli.errors import InputError
+from drs.cli.run_outputs import reporting, reporting_in_folder, story_printer, tracing
 from drs.cli.writing import print_lines
 from drs.report.story import Story
 from drs.scenario import Scenario, ScenarioError, load, play, shipped_names
@@ -79,7 +79,7 @@ def _load_all(names: Sequence[str]) -> list[Scenario]:
     try:
         return [load(name) for name in names]
     except ScenarioError as error:
-        raise Unusable(str(error)) from None
+        raise InputError(str(error)) from None
 
 
 def _play_all(
@@ -93,16 +93,16 @@ def _play_all(
     """Returns the failures. There is a recording for each scenario, or else for none."""
     failures = []
     with tracing(trace, scenarios) as tracers:
-        tell = teller(quiet)
+        print_story = story_printer(quiet)
         for number, scenario in enumerate(scenarios):
             if number:
-                tell("\n")
-            observers: list[Observer] = [Story(tell, verbose), *tracers]
+                print_story("\n")
+            observers: list[Observer] = [Story(print_story, verbose), *tracers]
             observers += recordings[number : number + 1]
             try:
                 outcome = play(scenario, seed, observers)
             except ScenarioError as error:
-                raise Unusable(str(error)) from None
+                raise InputError(str(error)) from None
             if outcome.failure is not None:
                 failures.append(f"{scenario.path}: {outcome.failure}")
     return failures

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.trace_file import open_trace
 from drs.cli.writing import open_output, print_lines
 from drs.scenario import Scenario
@@ -17,10 +17,10 @@ from ncp_sim.trace import Observer
 _INDEX = "index.html"
 
 
-def teller(quiet: bool) -> Callable[[str], None]:
+def story_printer(quiet: bool) -> Callable[[str], None]:
     coloured = sys.stdout is not None and sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
-    def tell(line: str) -> None:
+    def print_story(line: str) -> None:
         nonlocal quiet
         if not quiet:
             try:
@@ -28,7 +28,7 @@ def teller(quiet: bool) -> Callable[[str], None]:
             except click.exceptions.Exit:
                 quiet = True  # The reader has gone, but the exit status and the trace still count.
 
-    return tell
+    return print_story
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def reporting_in_folder(
     except OSError as error:
         taken = isinstance(error, FileExistsError)
         cause = "a file has that name; choose another" if taken else error.strerror
-        raise Unusable(printable(f"cannot make the folder {folder}: {cause}")) from None
+        raise InputError(printable(f"cannot make the folder {folder}: {cause}")) from None
     recordings = {f"{each.name}.html": Recording() for each in scenarios}
     yield list(recordings.values())
     pages = {name: run_page([each], _INDEX) for name, each in recordings.items()}

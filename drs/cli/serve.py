@@ -10,9 +10,9 @@ from typing import Any
 import click
 
 from drs import live
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.writing import print_lines
-from drs.live.settings import read_port
+from drs.live.settings import parse_port
 from drs.scenario import ScenarioError, load
 from drs.text import printable
 from ncp_sim.bridge import TEXT_LIMIT
@@ -30,15 +30,15 @@ def _speed(context: click.Context, option: click.Parameter, text: str) -> float:
     except ValueError:
         speed = 0
     if not speed >= _SLOWEST:
-        raise Unusable(f"--speed {printable(text)}: write max, or a number from {_SLOWEST} up")
+        raise InputError(f"--speed {printable(text)}: write max, or a number from {_SLOWEST} up")
     return speed
 
 
 def _port(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
     try:
-        return None if text is None else read_port(text, lowest=0)
+        return None if text is None else parse_port(text, lowest=0)
     except ValueError as error:
-        raise Unusable(f"--{option.name}: {error}") from None
+        raise InputError(f"--{option.name}: {error}") from None
 
 
 _OPTIONS = [
@@ -128,12 +128,12 @@ def network_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Server:
     if scenario and scenario.isdecimal() and not os.path.exists(scenario):
-        raise Unusable(f"a port needs its option: --control {scenario} or --terminal {scenario}")
+        raise InputError(f"a port needs its option: --control {scenario} or --terminal {scenario}")
     try:
         loaded = None if scenario is None else load(scenario)
         return live.Server(reactor, live.Settings(**settings), loaded)
     except (ScenarioError, live.SettingError) as error:
-        raise Unusable(str(error)) from None
+        raise InputError(str(error)) from None
 
 
 @click.command()
@@ -159,9 +159,9 @@ def serve(**options: Any) -> None:
 
     def started() -> None:
         # Callers are served whether or not anyone reads this.
-        with suppress(click.exceptions.Exit, Unusable):
-            print_lines([f"ready: {'; '.join(server.doors)}"])
-        if len(server.doors) == 1:
+        with suppress(click.exceptions.Exit, InputError):
+            print_lines([f"ready: {'; '.join(server.listeners)}"])
+        if len(server.listeners) == 1:
             click.echo("No port is open; try --control 2323, or `drs console`.", err=True)
 
     live.run(reactor, server, started)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-_FATAL = [
+_ENDING_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)
 ]
 
@@ -26,7 +26,7 @@ def unwinding_on_signals() -> Iterator[None]:
     def unwind(number: int, frame: FrameType | None) -> None:
         raise _Signalled(number)
 
-    ours = _FATAL if threading.current_thread() is threading.main_thread() else []
+    ours = _ENDING_SIGNALS if threading.current_thread() is threading.main_thread() else []
     previous = {
         number: signal.signal(number, unwind)
         for number in ours

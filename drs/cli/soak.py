@@ -99,12 +99,12 @@ def _tally(outcomes: Iterable[Outcome], chosen: range) -> tuple[int, list[str]]:
             covered += outcome.covered
             if outcome.violations:
                 failed += 1
-                _complain(outcome)
+                _print_failure(outcome)
     which = f"seed {chosen[0]}" if len(chosen) == 1 else f"seeds {chosen[0]} to {chosen[-1]}"
     return failed, [*_coverage(covered), f"{which}: {len(chosen) - failed} clean, {failed} failed"]
 
 
-def _complain(outcome: Outcome) -> None:
+def _print_failure(outcome: Outcome) -> None:
     first = outcome.violations[0]
     lines = [
         f"seed {outcome.seed} breaks the invariant: {first.invariant.value}",

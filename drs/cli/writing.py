@@ -14,7 +14,7 @@ from typing import BinaryIO
 
 import click
 
-from drs.cli.errors import Unusable
+from drs.cli.errors import InputError
 from drs.cli.reading import regular_file, unbuffered
 from drs.text import printable
 
@@ -43,7 +43,7 @@ class Output:
         """Say that there is no more, before any messages on how it went."""
 
 
-class _Screen(Output):
+class _TerminalOutput(Output):
     """Shows as escapes the bytes that would garble a terminal, as EBCDIC does."""
 
     _mid_line = False
@@ -67,46 +67,46 @@ def open_output(path: str, protected: Mapping[str, os.stat_result | None]) -> It
     that closes its pipe has all that it wants, so that ends the command quietly.
     """
     name = "standard output" if path == "-" else printable(path)
-    with _reporting(name):
+    with _translating_errors(name):
         old = None if path == "-" else _status(path)
         if path == "-" or _is_standard_output(old):
             stream = _standard_output()
-            _protect(name, regular_file(stream), protected)
-            yield _Screen(stream) if stream.isatty() and path == "-" else Output(stream)
+            _refuse_if_protected(name, regular_file(stream), protected)
+            yield _TerminalOutput(stream) if stream.isatty() and path == "-" else Output(stream)
         elif not os.path.basename(path) or (old and not stat.S_ISREG(old.st_mode)):
             with open(path, "wb", buffering=0) as device:
                 yield Output(device)
         else:
-            _protect(name, old, protected)
-            with _replacing(Path(os.path.realpath(path)), old) as draft:
-                yield Output(draft, provisional=True)
+            _refuse_if_protected(name, old, protected)
+            with _replacing(Path(os.path.realpath(path)), old) as temporary:
+                yield Output(temporary, provisional=True)
 
 
 def print_lines(lines: Iterable[str]) -> None:
     """Text to standard output, with the same answers to a closed pipe or a full disk."""
-    with _reporting("standard output"):
+    with _translating_errors("standard output"):
         output = Output(_standard_output())
         for line in lines:
             output.write(f"{line}\n".encode(sys.stdout.encoding, "backslashreplace"))
 
 
 @contextmanager
-def _reporting(name: str) -> Iterator[None]:
+def _translating_errors(name: str) -> Iterator[None]:
     try:
         yield
     except BrokenPipeError:
         raise click.exceptions.Exit(0) from None
     except FileNotFoundError:
-        raise Unusable(f"cannot write {name}: its folder does not exist") from None
+        raise InputError(f"cannot write {name}: its folder does not exist") from None
     except IsADirectoryError:
-        raise Unusable(f"cannot write {name}: it is a folder; name a file in it") from None
+        raise InputError(f"cannot write {name}: it is a folder; name a file in it") from None
     except OSError as error:
-        raise Unusable(f"cannot write {name}: {error.strerror}") from None
+        raise InputError(f"cannot write {name}: {error.strerror}") from None
 
 
 def _standard_output() -> BinaryIO:
     if sys.stdout is None:
-        raise Unusable("standard output is closed")
+        raise InputError("standard output is closed")
     return unbuffered(sys.stdout.buffer)
 
 
@@ -123,12 +123,12 @@ def _is_standard_output(status: os.stat_result | None) -> bool:
     return bool(status and ours and os.path.samestat(status, ours))
 
 
-def _protect(
+def _refuse_if_protected(
     name: str, status: os.stat_result | None, protected: Mapping[str, os.stat_result | None]
 ) -> None:
     for role, other in protected.items():
         if status and other and os.path.samestat(status, other):
-            raise Unusable(f"{name} is the same file as {role}; write to another file")
+            raise InputError(f"{name} is the same file as {role}; write to another file")
 
 
 @contextmanager
@@ -138,26 +138,26 @@ def _replacing(target: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
         os.close(os.open(target, os.O_WRONLY))
         if not os.access(target.parent, os.W_OK):
             raise PermissionError(0, "its folder is read-only, so it cannot be replaced safely")
-    draft = target.parent / f".drs-{secrets.token_hex(8)}.tmp"
+    temporary = target.parent / f".drs-{secrets.token_hex(8)}.tmp"
     # An old file may be private, so its successor starts out that way.
     mode = 0o600 if old else 0o666
     try:
-        with open(draft, "xb", buffering=0, opener=lambda p, f: os.open(p, f, mode)) as stream:
+        with open(temporary, "xb", buffering=0, opener=lambda p, f: os.open(p, f, mode)) as stream:
             yield stream
             os.fsync(stream.fileno())
         if old:
-            _inherit(draft, target, old)
-        draft.replace(target)
+            _copy_permissions(temporary, target, old)
+        temporary.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
-def _inherit(draft: Path, target: Path, old: os.stat_result) -> None:
+def _copy_permissions(temporary: Path, target: Path, old: os.stat_result) -> None:
     """Give the draft the old file's owner and permissions, as far as the system lets us."""
     if sys.platform != "win32":
         for owner in (-1, old.st_uid):
             with suppress(OSError):
-                os.chown(draft, owner, old.st_gid)
+                os.chown(temporary, owner, old.st_gid)
     with suppress(OSError):
-        shutil.copystat(target, draft)
-        draft.touch()
+        shutil.copystat(target, temporary)
+        temporary.touch()

@@ -10,16 +10,16 @@ from twisted.internet.error import CannotListenError, ConnectError
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from drs.live.calls import Call, Display
-from drs.live.commands import Commands, Refusal, World
+from drs.live.commands import CommandError, Commands, ConsoleContext
+from drs.live.connection import Display, TelnetConnection
 from drs.live.keyboard import LineEditor, seven_bit
 from drs.service.control import MAX_LINE
 from ncp_sim import Host
 from ncp_sim.telnet import TooLong
 
-MAX_CALLS = 8
-_TYPED_AHEAD = 64
-_QUIET = 5.0
+MAX_CONNECTIONS = 8
+_MAX_QUEUED_LINES = 64
+_DRAIN_SECONDS = 5.0
 
 _log = Logger()
 
@@ -40,37 +40,43 @@ class Console:
     Only with `local` may it read files, which are the operator's.
     """
 
-    def __init__(self, world: World, host: Host, screen: Screen, *, local: bool = False) -> None:
+    def __init__(
+        self, context: ConsoleContext, host: Host, screen: Screen, *, local: bool = False
+    ) -> None:
         self.host = host
         self.display = Display(screen.show)
-        self.calls: dict[int, Call] = {}
-        self.current: Call | None = None
+        self.connections: dict[int, TelnetConnection] = {}
+        self.current: TelnetConnection | None = None
         """Only a command picks another, or the rest of a paste could go to the wrong place."""
         self.blocked = False
         self._screen = screen
-        self._commands = Commands(self, world, local)
+        self._commands = Commands(self, context, local)
         self._editor = LineEditor()
         self._lines: deque[bytes | TooLong] = deque()
         self._numbers = count(1)
-        self._input_over = self._gone = False
+        self._input_over = self._screen_closed = False
         self._change: Deferred[None] | None = None
-        self._doing: Deferred[None] | None = None
-        self.display.tell(
+        self._line_in_progress: Deferred[None] | None = None
+        self.display.notice(
             f"you are at {host.name}, site {host.site:02X}; "
             "@open drs calls the service, and @help lists the commands"
         )
-        self._working = Deferred.fromCoroutine(self._work())
+        self._main_loop = Deferred.fromCoroutine(self._process_lines())
 
     # From the screen.
 
     def typed(self, data: bytes) -> None:
         for line in self._editor.feed(data):
-            if self._doing and isinstance(line, bytes) and line.strip().lower() == b"@cancel":
+            if (
+                self._line_in_progress
+                and isinstance(line, bytes)
+                and line.strip().lower() == b"@cancel"
+            ):
                 self._lines.clear()
-                self._doing.cancel()
+                self._line_in_progress.cancel()
             elif not self._input_over:
                 self._lines.append(line)
-        self._screen.set_reading(len(self._lines) < _TYPED_AHEAD)
+        self._screen.set_reading(len(self._lines) < _MAX_QUEUED_LINES)
         self._wake()
 
     def end_input(self) -> None:
@@ -82,43 +88,45 @@ class Console:
     def set_blocked(self, blocked: bool) -> None:
         """While the screen takes nothing, nothing is read from the network or carried out."""
         self.blocked = blocked
-        for call in list(self.calls.values()):
+        for connection in list(self.connections.values()):
             if self.blocked:
-                call.transport.pauseProducing()
+                connection.transport.pauseProducing()
             else:
-                call.transport.resumeProducing()
+                connection.transport.resumeProducing()
         self._wake()
 
-    def screen_gone(self) -> None:
-        self._gone = True
-        self._working.cancel()
+    def screen_closed(self) -> None:
+        self._screen_closed = True
+        self._main_loop.cancel()
         self._commands.stop()
-        for call in list(self.calls.values()):
-            call.transport.abortConnection()
+        for connection in list(self.connections.values()):
+            connection.transport.abortConnection()
 
     # For the commands.
 
-    def new_call(self) -> Call:
-        return Call(self.host, 0, self.display, self._call_changed)
+    def new_connection(self) -> TelnetConnection:
+        return TelnetConnection(self.host, 0, self.display, self._connection_changed)
 
     def require_room(self, expected: int) -> None:
-        if len(self.calls) + expected >= MAX_CALLS:
-            raise Refusal(f"a console has at most {MAX_CALLS} connections; @close one")
+        if len(self.connections) + expected >= MAX_CONNECTIONS:
+            raise CommandError(f"a console has at most {MAX_CONNECTIONS} connections; @close one")
 
     async def send(self, line: bytes | TooLong) -> None:
         if isinstance(line, TooLong):
-            self.display.tell(f"a line is at most {MAX_LINE:,} bytes; this one was sent as SUBs")
-        call = self.current
-        if call is None or not call.connected:
-            raise Refusal("not sent: no connection is current; use @open or @switch, or see @help")
-        await self.until(lambda: not call.full)
-        sender = call.transport.pair.sender
+            self.display.notice(f"a line is at most {MAX_LINE:,} bytes; this one was sent as SUBs")
+        connection = self.current
+        if connection is None or not connection.connected:
+            raise CommandError(
+                "not sent: no connection is current; use @open or @switch, or see @help"
+            )
+        await self.until(lambda: not connection.full)
+        sender = connection.transport.pair.sender
         if sender is None or not sender.writable:
-            raise Refusal(f"not sent: connection {call.number} takes no more")
+            raise CommandError(f"not sent: connection {connection.number} takes no more")
         text, note = seven_bit(line)
         if note is not None:
-            self.display.tell(note)
-        call.send_line(text)
+            self.display.notice(note)
+        connection.send_line(text)
 
     async def until(self, condition: Callable[[], object]) -> None:
         """Wait for something that typing, the screen or a connection will bring about."""
@@ -129,70 +137,72 @@ class Console:
     def quit(self) -> None:
         self._lines.clear()
         self._input_over = True
-        for call in list(self.calls.values()):
-            call.transport.loseConnection()
+        for connection in list(self.connections.values()):
+            connection.transport.loseConnection()
 
-    async def _work(self) -> None:
+    async def _process_lines(self) -> None:
         try:
-            while not self._gone:
+            while not self._screen_closed:
                 await self.until(lambda: (self._lines or self._input_over) and not self.blocked)
                 if not self._lines:
-                    await self._wind_down()
+                    await self._drain()
                     return
-                self._doing = Deferred.fromCoroutine(self._carry_out(self._lines.popleft()))
-                await self._doing
-                self._doing = None
-                self._screen.set_reading(len(self._lines) < _TYPED_AHEAD)
+                self._line_in_progress = Deferred.fromCoroutine(
+                    self._process_line(self._lines.popleft())
+                )
+                await self._line_in_progress
+                self._line_in_progress = None
+                self._screen.set_reading(len(self._lines) < _MAX_QUEUED_LINES)
         except CancelledError:
             pass
 
-    async def _carry_out(self, line: bytes | TooLong) -> None:
+    async def _process_line(self, line: bytes | TooLong) -> None:
         try:
             if isinstance(line, TooLong) or not line.startswith(b"@"):
                 await self.send(line)
             elif line.startswith(b"@@"):
                 await self.send(line[1:])
             else:
-                await self._commands.obey(line[1:].decode("utf-8", "replace"))
-        except (Refusal, ValueError, ConnectError, CannotListenError) as error:
-            self.display.tell(str(error))
+                await self._commands.dispatch(line[1:].decode("utf-8", "replace"))
+        except (CommandError, ValueError, ConnectError, CannotListenError) as error:
+            self.display.notice(str(error))
         except CancelledError:
-            self.display.tell("cancelled")
+            self.display.notice("cancelled")
         except Exception:
             _log.failure("a console command failed")
-            self.display.tell("the command failed; the operator has the details")
+            self.display.notice("the command failed; the operator has the details")
 
-    async def _wind_down(self) -> None:
+    async def _drain(self) -> None:
         """Close our sending halves, and show the replies for as long as any are coming."""
         self._commands.stop()
-        for call in list(self.calls.values()):
-            call.transport.loseWriteConnection()
+        for connection in list(self.connections.values()):
+            connection.transport.loseWriteConnection()
         before = None
-        while self.calls and (self.blocked or before != self._progress()):
+        while self.connections and (self.blocked or before != self._progress()):
             before = self._progress()
-            pause = deferLater(self.host.clock, _QUIET, self._wake)
+            pause = deferLater(self.host.clock, _DRAIN_SECONDS, self._wake)
             try:
-                await self.until(lambda: not self.calls or pause.called)  # noqa: B023
+                await self.until(lambda: not self.connections or pause.called)  # noqa: B023
             finally:
                 pause.addErrback(lambda _: None).cancel()
         self._screen.hang_up()
 
     def _progress(self) -> list[int]:
-        return [call.progress for call in self.calls.values()]
+        return [connection.progress for connection in self.connections.values()]
 
-    def _call_changed(self, call: Call) -> None:
-        if not call.number:
-            call.number = next(self._numbers)
-            self.calls[call.number] = call
-            self.display.tell(f"{call.number} open: {call}")
-            self.display.attend(call.number)
+    def _connection_changed(self, connection: TelnetConnection) -> None:
+        if not connection.number:
+            connection.number = next(self._numbers)
+            self.connections[connection.number] = connection
+            self.display.notice(f"{connection.number} open: {connection}")
+            self.display.set_source(connection.number)
             if self.blocked:
-                call.transport.pauseProducing()
-        elif not call.connected and call.number in self.calls:
-            del self.calls[call.number]
-            ending = f"broken: {call.error}" if call.error else "closed"
-            self.display.tell(f"{call.number} {ending}")
-            if call is self.current:
+                connection.transport.pauseProducing()
+        elif not connection.connected and connection.number in self.connections:
+            del self.connections[connection.number]
+            ending = f"broken: {connection.error}" if connection.error else "closed"
+            self.display.notice(f"{connection.number} {ending}")
+            if connection is self.current:
                 self.current = None
         self._wake()
 

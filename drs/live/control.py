@@ -8,7 +8,7 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from drs.live.keyboard import IAC, LineEditor, ModernTelnet, seven_bit
+from drs.live.keyboard import IAC, LineEditor, TelnetFilter, seven_bit
 from ncp_sim import Address
 from ncp_sim.bridge import Caller, Dialler, NcpEnd, TcpEnd
 from ncp_sim.telnet import TooLong
@@ -18,11 +18,11 @@ _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
 _HEAD = 256
 
 
-class ControlCaller(Caller):
+class ControlGateway(Caller):
     """Sends edited lines of ASCII until method C takes the connection, and then bytes as they are.
 
     Nothing is said on a dummy connection when it is taken. Our own DRS calls `dummy_taken`. Of one
-    across a cable we learn as a user does, from the ACK, if another of the `callers` gets it.
+    across a cable we learn as a user does, from the ACK, if another of the `gateways` gets it.
     """
 
     def __init__(
@@ -31,12 +31,12 @@ class ControlCaller(Caller):
         everyone: set[TcpEnd],
         dialler: Dialler,
         target: Address,
-        callers: dict[Address, "ControlCaller"],
+        gateways: dict[Address, "ControlGateway"],
     ) -> None:
         super().__init__(clock, everyone, dialler, target)
-        self._callers = callers
+        self._gateways = gateways
         self._address: Address | None = None
-        self._telnet = ModernTelnet()
+        self._telnet = TelnetFilter()
         self._editor = LineEditor()
         self._is_party = False
         self._sent = self._answered = 0
@@ -45,7 +45,7 @@ class ControlCaller(Caller):
 
     def join(self, network: NcpEnd) -> None:
         self._address = network.transport.getHost()
-        self._callers[self._address] = self
+        self._gateways[self._address] = self
         super().join(network)
 
     def become_party(self) -> None:
@@ -89,8 +89,8 @@ class ControlCaller(Caller):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
-        if self._address is not None and self._callers.get(self._address) is self:
-            del self._callers[self._address]
+        if self._address is not None and self._gateways.get(self._address) is self:
+            del self._gateways[self._address]
 
     def _send(self, lines: Iterable[bytes | TooLong]) -> None:
         text = bytearray()
@@ -114,10 +114,10 @@ class ControlCaller(Caller):
             reply, self._reply = self._reply, b""
             if reply.startswith(b"ACK job "):
                 for site, socket in _PARTY.findall(reply):
-                    dummy_taken(self._callers, Address(int(site, 16), int(socket, 16) & ~1))
+                    dummy_taken(self._gateways, Address(int(site, 16), int(socket, 16) & ~1))
         return piece
 
 
-def dummy_taken(callers: dict[Address, ControlCaller], user: Address) -> None:
-    if dummy := callers.get(user):
+def dummy_taken(gateways: dict[Address, ControlGateway], user: Address) -> None:
+    if dummy := gateways.get(user):
         dummy.become_party()

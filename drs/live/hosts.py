@@ -7,7 +7,13 @@ from math import inf
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
-from drs.live.settings import SettingError, Settings, option, read_cable, read_host_port
+from drs.live.settings import (
+    SettingError,
+    Settings,
+    checking_option,
+    parse_host_port,
+    parse_udp_ends,
+)
 from drs.scenario import Scenario, start_services
 from drs.service import DRS_SITE, DRS_SOCKET
 from ncp_sim import ARPANET_1971, Address, Host, Network
@@ -15,7 +21,7 @@ from ncp_sim.bridge import Cable, Dialler, HostPort, ImpPort
 from ncp_sim.services import service
 from ncp_sim.subnet.map import imp_of
 
-_EVERYWHERE = {"echo": 7, "discard": 9}
+_SERVICES_ON_EVERY_HOST = {"echo": 7, "discard": 9}
 _DIRECTORY_SOCKET = 0x301
 _UCLA_91, _RAND_10 = "UCLA-91", "RAND-10"
 
@@ -23,7 +29,7 @@ _log = Logger()
 
 
 @dataclass(frozen=True)
-class Plug:
+class UdpBinding:
     """A cable that is yet to be given its UDP port."""
 
     option: str
@@ -38,11 +44,11 @@ class Hosts:
     def __init__(self, clock: IReactorTime, settings: Settings, scenario: Scenario | None) -> None:
         self.map = scenario.map if scenario else ARPANET_1971
         self.seed = scenario.seed if scenario else 0
-        self.plugs: list[Plug] = []
+        self.udp_bindings: list[UdpBinding] = []
         self._scenario = scenario
         self._network: Network | None = None
         site = scenario.drs_site if scenario else DRS_SITE
-        with option("--site", settings.site):
+        with checking_option("--site", settings.site):
             self.drs = Address(self.map.site(settings.site or site), DRS_SOCKET)
         if settings.imp is None:
             self._network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
@@ -51,10 +57,10 @@ class Hosts:
         elif settings.host_port:
             raise SettingError("--host-port needs our subnet, which --imp replaces: give only one")
         else:
-            with option("--imp", settings.imp):
-                port, peer = read_cable(settings.imp, settings.bind)
+            with checking_option("--imp", settings.imp):
+                port, peer = parse_udp_ends(settings.imp, settings.bind)
             link = ImpPort(self.drs.site, self.map, clock, peer, settings.text_limit)
-            self.plugs.append(Plug("--imp", port, self.drs.site, link))
+            self.udp_bindings.append(UdpBinding("--imp", port, self.drs.site, link))
             self._own = link.host
             self.trace = link.host.trace
 
@@ -65,7 +71,7 @@ class Hosts:
     def is_ours(self, site: int) -> bool:
         if self._network is None:
             return site == self._own.site
-        return all(plug.site != site for plug in self.plugs)
+        return all(binding.site != site for binding in self.udp_bindings)
 
     def host(self, site: int) -> Host:
         """Raises `ValueError` unless the site is simulated here."""
@@ -78,7 +84,7 @@ class Hosts:
 
     def console_host(self, name: str | None) -> Host:
         """The host of that name, or else one that is not the DRS's, if there is another."""
-        with option("--host", name):
+        with checking_option("--host", name):
             if name is not None:
                 return self.host(self.map.site(name))
             if not self.all:
@@ -114,7 +120,9 @@ class Hosts:
         hosts = self.all
         home = [host for host in hosts if host.name == _UCLA_91] or hosts[:1]
         places = [
-            (name, host, socket) for name, socket in _EVERYWHERE.items() for host in home + hosts
+            (name, host, socket)
+            for name, socket in _SERVICES_ON_EVERY_HOST.items()
+            for host in home + hosts
         ]
         found: dict[str, Address] = {}
         for name, host, socket in places + [
@@ -127,13 +135,13 @@ class Hosts:
 
     def _attach(self, network: Network, settings: Settings) -> None:
         for text in settings.host_port:
-            with option("--host-port", text):
-                site, port, peer = read_host_port(text, self.map, settings.bind)
+            with checking_option("--host-port", text):
+                site, port, peer = parse_host_port(text, self.map, settings.bind)
                 self.check(site)
                 if not self.is_ours(site):
                     raise ValueError(f"site {site:02X} is given twice")
                 cable = HostPort(network, site, peer, settings.text_limit)
-            self.plugs.append(Plug("--host-port", port, site, cable))
+            self.udp_bindings.append(UdpBinding("--host-port", port, site, cable))
 
 
 def _hops(network: Network, one: int, other: int) -> float:

@@ -26,7 +26,7 @@ _PLAIN = {
 }
 
 
-class ModernTelnet:
+class TelnetFilter:
     """Takes the commands of RFC 854 out of a stream, and refuses every option.
 
     That leaves `telnet` editing and echoing its own lines, and sends `nc` nothing strange.

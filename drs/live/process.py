@@ -19,7 +19,9 @@ _OPEN_FILES = 8192
 
 def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     """Call `started` once signals are heeded. Returns when one comes, or the reactor is stopped."""
-    globalLogBeginner.beginLoggingTo([cast(ILogObserver, _report)], redirectStandardIO=False)
+    globalLogBeginner.beginLoggingTo(
+        [cast(ILogObserver, _print_log_event)], redirectStandardIO=False
+    )
     _allow_open_files()
     ShortPauses(reactor, server.is_quiet).start()
     reactor.addSystemEventTrigger(
@@ -47,7 +49,7 @@ def _stop_on_signals(reactor: Any) -> None:
             signal.signal(number, lambda *_: reactor.callFromThread(stop, reactor))
 
 
-def _report(event: LogEvent) -> None:
+def _print_log_event(event: LogEvent) -> None:
     if event["log_level"] in (LogLevel.debug, LogLevel.info):
         return
     failure = event.get("log_failure")

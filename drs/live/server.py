@@ -16,14 +16,21 @@ from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from drs.live.commands import World
-from drs.live.control import ControlCaller, dummy_taken
+from drs.live.commands import ConsoleContext
+from drs.live.control import ControlGateway, dummy_taken
 from drs.live.hints import socket_hint
-from drs.live.hosts import Hosts, Plug
+from drs.live.hosts import Hosts, UdpBinding
+from drs.live.log_file import LogFile
 from drs.live.offload import Offload
-from drs.live.recording import Recording
-from drs.live.settings import SettingError, Settings, option, read_expose, read_gateway, resolve
-from drs.live.terminal import TerminalCaller
+from drs.live.settings import (
+    SettingError,
+    Settings,
+    checking_option,
+    parse_expose,
+    parse_gateway,
+    resolve,
+)
+from drs.live.terminal import TerminalSession
 from drs.live.traffic import Traffic
 from drs.scenario import Scenario
 from drs.service import FormStore, Service, StoreError
@@ -36,7 +43,7 @@ _BACKLOG = 1024
 _LONGEST_DATAGRAM = 65_535
 # Bytes of datagrams that the system may keep for us, and that we read in one turn of the reactor.
 _UDP_BUFFER, _UDP_TURN = 1 << 20, 2048
-_GRACE, _LOOK_EVERY = 2.0, 0.02
+_STOP_TIMEOUT, _LOOK_EVERY = 2.0, 0.02
 
 _log = Logger()
 
@@ -48,16 +55,16 @@ class Server:
     """
 
     def __init__(self, reactor: Any, settings: Settings, scenario: Scenario | None = None) -> None:
-        with option("--bind", settings.bind):
+        with checking_option("--bind", settings.bind):
             self._settings = settings = replace(settings, bind=resolve(settings.bind.strip("[]")))
         self.hosts = Hosts(reactor, settings, scenario)
-        self.doors: list[str] = []
+        self.listeners: list[str] = []
         """The DRS's address and each open port, in words."""
         self._reactor = reactor
         self._scenario = scenario
-        self._everyone: set[TcpEnd] = set()
-        self._callers: dict[Address, ControlCaller] = {}
-        self._listeners: list[Any] = []
+        self._tcp_connections: set[TcpEnd] = set()
+        self._gateways: dict[Address, ControlGateway] = {}
+        self._tcp_ports: list[Any] = []
         self._service: Service | None = None
         self._files: dict[Path, str] = {}
         self._opened = ExitStack()
@@ -72,20 +79,22 @@ class Server:
 
     async def stop(self) -> None:
         """Abort the jobs, give their last words a moment to arrive, and break what is left."""
-        for listener in self._listeners:
+        for listener in self._tcp_ports:
             listener.stopListening()
         if self._service is not None:
             self._service.stop()
             ncp = self._service.host.ncp
             await self._until(lambda: not ncp.connections)
-        for end in self._everyone:
+        for end in self._tcp_connections:
             end.dismiss()
-        await self._until(lambda: self.is_quiet() and all(end.flushed for end in self._everyone))
-        for end in self._everyone:
+        await self._until(
+            lambda: self.is_quiet() and all(end.flushed for end in self._tcp_connections)
+        )
+        for end in self._tcp_connections:
             if not end.flushed:
                 end.reset()
-        for plug in self.hosts.plugs:
-            plug.cable.set_ready(False)
+        for binding in self.hosts.udp_bindings:
+            binding.cable.set_ready(False)
         await deferLater(self._reactor, 0)
 
     def close(self) -> None:
@@ -94,76 +103,80 @@ class Server:
     def _start(self) -> None:
         hosts, settings = self.hosts, self._settings
         ours = hosts.is_ours(hosts.drs.site)
-        self.doors.append(f"DRS at {hosts.drs}" if ours else f"no DRS of our own at {hosts.drs}")
-        with option("--site", settings.site):
+        self.listeners.append(
+            f"DRS at {hosts.drs}" if ours else f"no DRS of our own at {hosts.drs}"
+        )
+        with checking_option("--site", settings.site):
             drs_host = hosts.host(hosts.drs.site) if ours else None
         actors = hosts.start_actors()
         for text in settings.expose:
             self._expose(text)
         services = hosts.start_standard() | actors | {"drs": hosts.drs}
-        self.world = World(hosts.dialler(), services, Traffic(hosts.trace))
+        self.context = ConsoleContext(hosts.dialler(), services, Traffic(hosts.trace))
         self._open_tcp_ports()
-        for plug in hosts.plugs:
-            self._open_udp_port(plug)
+        for binding in hosts.udp_bindings:
+            self._open_udp_port(binding)
         # The files come last, so that a second server on the same ports leaves them untouched.
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = Offload(self._reactor)
-            taken = partial(dummy_taken, self._callers)
+            taken = partial(dummy_taken, self._gateways)
             self._service = Service(
                 drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken
             )
-        self._record()
-        for plug in hosts.plugs:
-            plug.cable.start()
+        self._open_log_files()
+        for binding in hosts.udp_bindings:
+            binding.cable.start()
 
     def _expose(self, text: str) -> None:
-        with option("--expose", text):
-            address, (name, port) = read_expose(text, self.hosts.map)
+        with checking_option("--expose", text):
+            address, (name, port) = parse_expose(text, self.hosts.map)
             host, there = self.hosts.host(address.site), resolve(name)
             if address.socket in host.ncp.listening or address == self.hosts.drs:
                 raise ValueError(f"something else listens on {address}")
         endpoint = TCP6ClientEndpoint if ":" in there else TCP4ClientEndpoint
-        server, words = endpoint(self._reactor, there, port), _words(there, port)
-        exposure = Exposure(self._reactor, self._everyone, server, words)
+        server, words = endpoint(self._reactor, there, port), _format_address(there, port)
+        exposure = Exposure(self._reactor, self._tcp_connections, server, words)
         host.server_endpoint(address.socket).listen(exposure)
-        self.doors.append(f"expose {address} from {words}")
+        self.listeners.append(f"expose {address} from {words}")
 
     def _open_tcp_ports(self) -> None:
-        settings, dialler = self._settings, self.world.dialler
-        common = self._reactor, self._everyone
+        settings, dialler = self._settings, self.context.dialler
+        common = self._reactor, self._tcp_connections
         if settings.control is not None:
-            control = partial(ControlCaller, *common, dialler, self.hosts.drs, self._callers)
-            self.doors.append(f"control {self._listen('--control', settings.control, control)}")
+            control = partial(ControlGateway, *common, dialler, self.hosts.drs, self._gateways)
+            self.listeners.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:
-            terminal = partial(TerminalCaller, *common, self.world)
-            self.doors.append(f"terminal {self._listen('--terminal', settings.terminal, terminal)}")
+            terminal = partial(TerminalSession, *common, self.context)
+            self.listeners.append(
+                f"terminal {self._listen('--terminal', settings.terminal, terminal)}"
+            )
         for text in settings.gateway:
-            with option("--gateway", text):
-                port, target = read_gateway(text, self.hosts.map)
+            with checking_option("--gateway", text):
+                port, target = parse_gateway(text, self.hosts.map)
                 self.hosts.check(target.site)
             words = self._listen("--gateway", port, partial(Caller, *common, dialler, target))
-            self.doors.append(f"gateway {words} to {target}")
-            if hint := socket_hint(target, self.world.services.values()):
+            self.listeners.append(f"gateway {words} to {target}")
+            if hint := socket_hint(target, self.context.services.values()):
                 _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)
 
     def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
         factory, bind = Factory.forProtocol(protocol), self._settings.bind
-        with _binding(name, "TCP", bind, port):
+        with _explaining_bind_errors(name, "TCP", bind, port):
             listener = self._reactor.listenTCP(port, factory, _BACKLOG, bind)
-        self._listeners.append(listener)
+        self._tcp_ports.append(listener)
         self._opened.callback(listener.stopListening)
-        return _words(bind, listener.getHost().port)
+        return _format_address(bind, listener.getHost().port)
 
-    def _open_udp_port(self, plug: Plug) -> None:
+    def _open_udp_port(self, binding: UdpBinding) -> None:
         bind = self._settings.bind
-        with _binding(plug.option, "UDP", bind, plug.port):
-            listener = self._reactor.listenUDP(plug.port, plug.cable, bind, _LONGEST_DATAGRAM)
+        with _explaining_bind_errors(binding.option, "UDP", bind, binding.port):
+            listener = self._reactor.listenUDP(binding.port, binding.cable, bind, _LONGEST_DATAGRAM)
         self._opened.callback(listener.stopListening)
         listener.maxThroughput = _UDP_TURN
         listener.getHandle().setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_BUFFER)
-        words = f"{_words(bind, plug.port)} for site {plug.site:02X}"
-        self.doors.append(f"{plug.option.removeprefix('--')} {words}")
+        words = f"{_format_address(bind, binding.port)} for site {binding.site:02X}"
+        self.listeners.append(f"{binding.option.removeprefix('--')} {words}")
 
     def _open_store(self) -> FormStore:
         path = self._settings.store or (self._scenario and self._scenario.store)
@@ -174,48 +187,58 @@ class Server:
         except StoreError as error:
             raise SettingError(printable(f"{error} (--store FILE chooses another)")) from None
 
-    def _record(self) -> None:
+    def _open_log_files(self) -> None:
         hosts, settings = self.hosts, self._settings
         for path in self._scenario.files if self._scenario else ():
             self._files[path] = "a file of the scenario"
         if settings.trace is not None:
-            observer = json_lines(cast(TextIO, self._recording("--trace", settings.trace)))
+            observer = json_lines(cast(TextIO, self._open_log_file("--trace", settings.trace)))
             observer(start_event(hosts.trace.time(self._reactor.seconds()), hosts.map, hosts.seed))
             hosts.trace.observe(observer)
         if settings.capture is not None:
-            capture = self._recording("--capture", settings.capture)
-            for plug in hosts.plugs:
-                plug.cable.tap = partial(self._capture, capture, plug)
+            capture = self._open_log_file("--capture", settings.capture)
+            for binding in hosts.udp_bindings:
+                binding.cable.tap = partial(self._capture, capture, binding)
 
-    def _recording(self, name: str, path: Path) -> Recording:
-        with option(name, path):
+    def _open_log_file(self, name: str, path: Path) -> LogFile:
+        with checking_option(name, path):
             for other, role in self._files.items():
                 if path.is_file() and other.exists() and path.samefile(other):
                     raise ValueError(f"that is {role}; name another file")
-            recording = Recording(path, self._reactor)
+            log_file = LogFile(path, self._reactor)
         self._files[path] = f"the file of {name}"
-        self._opened.callback(recording.close)
-        return recording
+        self._opened.callback(log_file.close)
+        return log_file
 
-    def _capture(self, capture: Recording, plug: Plug, sent: bool, data: bytes) -> None:
-        to_imp = sent == self.hosts.is_ours(plug.site)
-        way = f"{plug.site:02X}>imp" if to_imp else f"imp>{plug.site:02X}"
+    def _capture(self, capture: LogFile, binding: UdpBinding, sent: bool, data: bytes) -> None:
+        to_imp = sent == self.hosts.is_ours(binding.site)
+        way = f"{binding.site:02X}>imp" if to_imp else f"imp>{binding.site:02X}"
         capture.write(f"{self.hosts.trace.time(self._reactor.seconds()):.3f} {way} {data.hex()}\n")
 
     async def _until(self, condition: Callable[[], bool]) -> None:
-        deadline = self._reactor.seconds() + _GRACE
+        deadline = self._reactor.seconds() + _STOP_TIMEOUT
         while True:
             await deferLater(self._reactor, _LOOK_EVERY)
             if condition() or self._reactor.seconds() > deadline:
                 return
 
+    # Names from release 1.0.
 
-def _words(host: str, port: int) -> str:
+    @property
+    def doors(self) -> list[str]:
+        return self.listeners
+
+    @property
+    def world(self) -> ConsoleContext:
+        return self.context
+
+
+def _format_address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 @contextmanager
-def _binding(name: str, kind: str, bind: str, port: int) -> Iterator[None]:
+def _explaining_bind_errors(name: str, kind: str, bind: str, port: int) -> Iterator[None]:
     try:
         yield
     except CannotListenError as error:

@@ -40,7 +40,7 @@ class Settings:
 
 
 @contextmanager
-def option(name: str, value: object) -> Iterator[None]:
+def checking_option(name: str, value: object) -> Iterator[None]:
     """Lay a `ValueError`, as the readers below raise, or an `OSError` at the door of one option."""
     try:
         yield
@@ -54,30 +54,30 @@ def option(name: str, value: object) -> Iterator[None]:
         raise SettingError(printable(f"{name} {value}: {error.strerror or error}")) from None
 
 
-def read_gateway(text: str, map: Map) -> tuple[int, Address]:
+def parse_gateway(text: str, map: Map) -> tuple[int, Address]:
     port, site, number = _split(
         text, "([^=:]+)=([^=:]+):([^=:]+)", "PORT=SITE:SOCKET, as in 7007=41:7"
     )
-    return read_port(port, lowest=0), _icp_socket(site, number, map)
+    return parse_port(port, lowest=0), _icp_socket(site, number, map)
 
 
-def read_expose(text: str, map: Map) -> tuple[Address, tuple[str, int]]:
-    form = "SITE:SOCKET=HOST:PORT, as in 41:51=127.0.0.1:8000"
-    site, number, host, port = _split(text, f"([^=:]+):([^=:]+)={_HOST}:([^=:]+)", form)
-    return _icp_socket(site, number, map), (host.strip("[]"), read_port(port))
+def parse_expose(text: str, map: Map) -> tuple[Address, tuple[str, int]]:
+    usage = "SITE:SOCKET=HOST:PORT, as in 41:51=127.0.0.1:8000"
+    site, number, host, port = _split(text, f"([^=:]+):([^=:]+)={_HOST}:([^=:]+)", usage)
+    return _icp_socket(site, number, map), (host.strip("[]"), parse_port(port))
 
 
-def read_host_port(text: str, map: Map, bind: str) -> tuple[int, int, tuple[str, int]]:
-    form = "SITE=LOCAL:HOST:REMOTE, as in 02=22001:127.0.0.1:22002"
-    site, cable = _split(text, "([^=:]+)=(.+:.+:.+)", form)
-    return map.site(site), *read_cable(cable, bind)
+def parse_host_port(text: str, map: Map, bind: str) -> tuple[int, int, tuple[str, int]]:
+    usage = "SITE=LOCAL:HOST:REMOTE, as in 02=22001:127.0.0.1:22002"
+    site, cable = _split(text, "([^=:]+)=(.+:.+:.+)", usage)
+    return map.site(site), *parse_udp_ends(cable, bind)
 
 
-def read_cable(text: str, bind: str) -> tuple[int, tuple[str, int]]:
+def parse_udp_ends(text: str, bind: str) -> tuple[int, tuple[str, int]]:
     """Our own port, and the peer's address as datagrams from it will show it."""
-    form = "LOCAL:HOST:REMOTE, as in 22004:127.0.0.1:22003"
-    local, host, remote = _split(text, f"([^=:]+):{_HOST}:([^=:]+)", form)
-    ports = read_port(local), read_port(remote)
+    usage = "LOCAL:HOST:REMOTE, as in 22004:127.0.0.1:22003"
+    local, host, remote = _split(text, f"([^=:]+):{_HOST}:([^=:]+)", usage)
+    ports = parse_port(local), parse_port(remote)
     own = ip_address(bind)
     peer = resolve(host.strip("[]"), socket.AF_INET if own.version == 4 else socket.AF_INET6)
     if own.is_loopback and not ip_address(peer).is_loopback:
@@ -90,7 +90,7 @@ def read_cable(text: str, bind: str) -> tuple[int, tuple[str, int]]:
     return ports[0], (peer, ports[1])
 
 
-def read_port(text: str, lowest: int = 1) -> int:
+def parse_port(text: str, lowest: int = 1) -> int:
     if not re.fullmatch("[0-9]{1,5}", text) or not lowest <= int(text) <= 65535:
         raise ValueError(f"a port is a decimal number from {lowest} to 65535, not {text!r}")
     return int(text)
@@ -108,10 +108,10 @@ def resolve(host: str, family: int = socket.AF_UNSPEC) -> str:
     return str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
 
 
-def _split(text: str, pattern: str, form: str) -> tuple[str, ...]:
+def _split(text: str, pattern: str, usage: str) -> tuple[str, ...]:
     match = re.fullmatch(pattern, text.strip())
     if not match:
-        raise ValueError(f"write {form}")
+        raise ValueError(f"write {usage}")
     return match.groups()
 
 

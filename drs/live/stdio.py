@@ -12,22 +12,25 @@ from typing import Any
 
 from twisted.internet.threads import blockingCallFromThread
 
-from drs.live.commands import World
+from drs.live.commands import ConsoleContext
 from drs.live.console import Console
 from drs.live.process import stop
 from ncp_sim import Host
 
-_PIECE = 4096
+_READ_SIZE = 4096
 
 
-def attach_console(reactor: Any, world: World, host: Host) -> None:
-    """Start a console, and stop the reactor when its user has left."""
-    screen = _Stdio(reactor)
+def attach_console(reactor: Any, world: ConsoleContext, host: Host) -> None:
+    """Start a console at `host`, and stop the reactor when its user has left.
+
+    Pass the server's `context` as `world`.
+    """
+    screen = _StdioScreen(reactor)
     console = Console(world, host, screen, local=True)
     Thread(target=screen.read, args=(console,), daemon=True).start()
 
 
-class _Stdio:
+class _StdioScreen:
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
         self._reading = Event()
@@ -65,6 +68,6 @@ class _Stdio:
 def _read() -> bytes:
     while True:
         try:
-            return os.read(sys.stdin.fileno(), _PIECE)
+            return os.read(sys.stdin.fileno(), _READ_SIZE)
         except BlockingIOError:  # another program has left the terminal non-blocking
             select([sys.stdin], [], [])

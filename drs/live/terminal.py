@@ -4,9 +4,9 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from drs.live.commands import World
+from drs.live.commands import ConsoleContext
 from drs.live.console import Console
-from drs.live.keyboard import ModernTelnet
+from drs.live.keyboard import TelnetFilter
 from ncp_sim import Unavailable
 from ncp_sim.bridge import Seat, TcpEnd
 
@@ -14,23 +14,23 @@ from ncp_sim.bridge import Seat, TcpEnd
 _LINKS = 3
 
 
-class TerminalCaller(TcpEnd):
-    def __init__(self, clock: IReactorTime, everyone: set[TcpEnd], world: World) -> None:
+class TerminalSession(TcpEnd):
+    def __init__(self, clock: IReactorTime, everyone: set[TcpEnd], context: ConsoleContext) -> None:
         super().__init__(clock, everyone)
-        self._world = world
-        self._telnet = ModernTelnet()
+        self._context = context
+        self._telnet = TelnetFilter()
         self._seat: Seat | None = None
         self._console: Console | None = None
 
     def connectionMade(self) -> None:
         super().connectionMade()
         try:
-            self._seat = self._world.dialler.seat(self._world.services["drs"].site, _LINKS)
+            self._seat = self._context.dialler.seat(self._context.services["drs"].site, _LINKS)
         except Unavailable as error:
             self.show(f"[{error}]\n")
             self.hang_up()
         else:
-            self._console = Console(self._world, self._seat.host, self)
+            self._console = Console(self._context, self._seat.host, self)
 
     def show(self, text: str) -> None:
         self.write(text.replace("\n", "\r\n").encode())
@@ -52,13 +52,13 @@ class TerminalCaller(TcpEnd):
 
     def dismiss(self) -> None:
         if self._console is not None:
-            self._console.display.tell("the server is stopping")
-            self._console.screen_gone()
+            self._console.display.notice("the server is stopping")
+            self._console.screen_closed()
         self.hang_up()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
         if self._console is not None:
-            self._console.screen_gone()
+            self._console.screen_closed()
         if self._seat is not None:
             self._seat.leave()

@@ -1,14 +1,25 @@
-"""Random traffic and faults from a seed, with the stack's promises checked.
+"""The soak test: random traffic and faults from a seed, checked against the stack's invariants.
 
-`plan` draws what will happen, with forms from `recipes` and faults from `mishaps`. `stage` plays
-it, through a `terminal` for each user and an `actor` for each party. `wiretap` checks each message
-as it passes, and `verdict` each job when all is over. `trials` runs seeds.
+A seed is first turned into a plan, which is then run on a new network and checked.
 
-This package imports `drs.service`, `drs.forms` and `ncp_sim`. The checks use none of their codecs
-or counters, and take expected output from plain Python or from the bitstring machine.
+- `plan` draws all that a seed will do: its users, jobs, traffic and ways of closing.
+- `form_generators` draws the forms and their input, and computes the output to expect.
+- `faults` draws the network's faults, and says which connections each may break.
+- `simulation` runs a plan.
+- `party` is the protocol at each end of a job, which sends its planned data.
+- `user` is the protocol on a user's control connection, which checks each reply.
+- `flow_control` checks each message between a host and its IMP as it passes.
+- `final_checks` checks the jobs and the hosts' tables once the network is quiet.
+- `findings` lists the invariants, and collects the violations and the coverage of a run.
+- `runner` runs each seed twice, and spreads many seeds over the processors.
+
+The checks are independent of the code that they check, on purpose. They parse the service's replies
+and the hosts' messages for themselves, and keep their own counts, so that a mistake in a shared
+parser cannot hide itself. Expected output comes from plain Python or from the bitstring
+interpreter, and never from the compiler or the relay.
 """
 
 from drs.soak.findings import Invariant, Violation
-from drs.soak.trials import Outcome, run_seed, run_seeds
+from drs.soak.runner import Outcome, run_seed, run_seeds
 
 __all__ = ["Invariant", "Outcome", "Violation", "run_seed", "run_seeds"]

@@ -6,15 +6,15 @@ from enum import Enum
 from itertools import count
 from random import Random
 
-from drs.soak.mishaps import Mishap, draw_mishaps
-from drs.soak.recipes import Recipe, draw_recipe
+from drs.soak.faults import PlannedFault, draw_faults
+from drs.soak.form_generators import ReferenceForm, draw_form
 from ncp_sim import ARPANET_1971
 
 _EMPTY_SITE = 0xC1
-_FAULT_FREE = 0.3
+_FAULT_FREE_SHARE = 0.3
 
 # Lines that change nothing, and whether each deserves an ACK.
-_CHATTER = [
+_EXTRA_LINES = [
     (b"", True),
     (b"JOBS", True),
     (b"l i s t n (public)", True),
@@ -36,17 +36,17 @@ _CHATTER = [
 ]
 
 
-class Leaving(Enum):
+class CloseMode(Enum):
     """What a party or a user does when it has no more to send."""
 
     HALF_CLOSE = "half close"
-    HANG_UP = "full close"
+    FULL_CLOSE = "full close"
     ABORT = "abort"
     WAIT = "wait for the other end"
 
 
 @dataclass(frozen=True)
-class Step:
+class PartyStep:
     """After a pause: write some bits, stop reading for some seconds, or else interrupt."""
 
     pause: float
@@ -55,7 +55,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Party:
+class PartyPlan:
     site: int
     socket: int
     """For method C, only its gender counts."""
@@ -63,34 +63,34 @@ class Party:
     sends: int
     receives: int
     """The two byte sizes."""
-    steps: list[Step]
-    leaving: Leaving
-    impatient: bool
+    steps: list[PartyStep]
+    close_mode: CloseMode
+    closes_when_input_ends: bool
     """Whether it hangs up as soon as its input ends."""
     absent: bool
 
 
 @dataclass(frozen=True)
-class Flow:
-    source: Party
-    sink: Party
-    form: Recipe
+class FlowPlan:
+    source: PartyPlan
+    sink: PartyPlan
+    form: ReferenceForm
 
 
 @dataclass(frozen=True)
-class Abort:
+class AbortPlan:
     after: float
-    party: Party
+    party: PartyPlan
     by: str
     """`issuer`, after the ACK; or after the CONNECT, a `colleague` of that UID or a `stranger`."""
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class JobPlan:
     at: float
-    parties: list[Party]
-    flows: list[Flow]
-    abort: Abort | None
+    parties: list[PartyPlan]
+    flows: list[FlowPlan]
+    abort: AbortPlan | None
 
     @property
     def duplex(self) -> bool:
@@ -98,51 +98,51 @@ class Job:
 
 
 @dataclass(frozen=True)
-class User:
+class UserPlan:
     site: int
     uid: str
-    jobs: list[Job]
-    chatter: list[tuple[float, bytes, bool]]
-    leaving: Leaving
-    leaves_at: float
+    jobs: list[JobPlan]
+    extra_lines: list[tuple[float, bytes, bool]]
+    close_mode: CloseMode
+    closes_at: float
 
 
 @dataclass(frozen=True)
 class Plan:
     seed: int
     service: int
-    users: list[User]
-    mishaps: list[Mishap]
+    users: list[UserPlan]
+    faults: list[PlannedFault]
 
-    def endangers(self, *sites: int) -> bool:
+    def may_break(self, *sites: int) -> bool:
         """Whether a fault may break the connections between the DRS and any of these sites."""
-        return any(site in mishap.endangers for mishap in self.mishaps for site in sites)
+        return any(site in fault.sites_at_risk for fault in self.faults for site in sites)
 
     def describe(self) -> Iterator[str]:
         yield f"seed {self.seed}: the DRS is at site {self.service:02X}"
         for user in self.users:
-            yield f"user {user.uid} at site {user.site:02X}: {user.leaving.value}"
+            yield f"user {user.uid} at site {user.site:02X}: {user.close_mode.value}"
             for job in user.jobs:
                 forms = " and ".join(f"{flow.form.name} ({flow.form.kind})" for flow in job.flows)
                 abort = f", ABORT by the {job.abort.by}" if job.abort else ""
                 yield f"  at {job.at:.3f} s: {forms}{abort}"
                 for party in job.parties:
                     bits = sum(len(step.write) for step in party.steps)
-                    does = "absent" if party.absent else f"{bits} bits, {party.leaving.value}"
+                    does = "absent" if party.absent else f"{bits} bits, {party.close_mode.value}"
                     yield f"    site {party.site:02X} by method {party.method}: {does}"
-        for mishap in self.mishaps:
-            yield from (f"{mishap.kind} {call}" for call in mishap.calls)
+        for fault in self.faults:
+            yield from (f"{fault.kind} {action}" for action in fault.actions)
 
 
 def draw_plan(seed: int) -> Plan:
-    return _Drawing(seed).plan()
+    return _PlanGenerator(seed).plan()
 
 
 def _in_west(site: int) -> bool:
     return ARPANET_1971.imp(site % 64).longitude < -100
 
 
-class _Drawing:
+class _PlanGenerator:
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._random = random = Random(seed)
@@ -164,68 +164,70 @@ class _Drawing:
         jobs = [job for user in users for job in user.jobs]
         sites = [user.site for user in users]
         sites += [party.site for job in jobs for party in job.parties if not party.absent]
-        mishaps = []
-        if random.random() >= _FAULT_FREE:
-            mishaps = draw_mishaps(random, self._service, sites, [job.at for job in jobs])
-        return Plan(self._seed, self._service, users, mishaps)
+        faults = []
+        if random.random() >= _FAULT_FREE_SHARE:
+            faults = draw_faults(random, self._service, sites, [job.at for job in jobs])
+        return Plan(self._seed, self._service, users, faults)
 
-    def _user(self, uid: str) -> User:
+    def _user(self, uid: str) -> UserPlan:
         random = self._random
         jobs = [self._job() for _ in range(random.choices([1, 2, 4], [15, 4, 1])[0])]
-        chatter = [
-            (8 * random.random(), *random.choice(_CHATTER)) for _ in range(random.randrange(4))
+        extra_lines = [
+            (8 * random.random(), *random.choice(_EXTRA_LINES)) for _ in range(random.randrange(4))
         ]
-        leaving = random.choices(list(Leaving), [2, 1, 1, 12])[0]
-        leaves_at = max(job.at for job in jobs) + 5 * random.random()
-        return User(random.choice(self._sites), uid, jobs, chatter, leaving, leaves_at)
+        close_mode = random.choices(list(CloseMode), [2, 1, 1, 12])[0]
+        closes_at = max(job.at for job in jobs) + 5 * random.random()
+        return UserPlan(random.choice(self._sites), uid, jobs, extra_lines, close_mode, closes_at)
 
-    def _job(self) -> Job:
+    def _job(self) -> JobPlan:
         random = self._random
         duplex = random.random() < 0.6
         sending = [True, True] if duplex else random.sample([True, False], 2)
         parties, forms = zip(*(self._party(duplex, sends) for sends in sending), strict=True)
         flows = [
-            Flow(source, sink, form)
+            FlowPlan(source, sink, form)
             for source, sink, form in zip(parties, parties[::-1], forms, strict=True)
             if form is not None
         ]
         abort = None
         if random.random() < 0.15:
             by = random.choice(["issuer", "issuer", "colleague", "colleague", "stranger"])
-            abort = Abort(3 * random.random() ** 2, random.choice(parties), by)
+            abort = AbortPlan(3 * random.random() ** 2, random.choice(parties), by)
         at = 1 + random.choice([0, 1, 5, 5, 100]) * random.random()
-        return Job(at, list(parties), flows, abort)
+        return JobPlan(at, list(parties), flows, abort)
 
-    def _party(self, duplex: bool, sending: bool) -> tuple[Party, Recipe | None]:
+    def _party(self, duplex: bool, sending: bool) -> tuple[PartyPlan, ReferenceForm | None]:
         random = self._random
         method = random.choice("CID" if duplex else "CD")
         socket = next(self._sockets) + (method == "I" if duplex else sending)
         # A dummy begins as a TELNET connection, and keeps that byte size.
         sends, receives = (8, 8) if method == "C" else (self._byte_size(), self._byte_size())
-        form, stream = draw_recipe(random, next(self._names), sends) if sending else (None, "")
+        form, stream = draw_form(random, next(self._names), sends) if sending else (None, "")
         absent = method != "C" and random.random() < 0.03
         site = random.choice([*self._sites, _EMPTY_SITE] if absent else self._sites)
-        leaving = random.choices(list(Leaving), [12, 3 if sending else 1, 1, 4])[0]
-        steps, impatient = self._steps(stream), random.random() < 0.15
-        party = Party(site, socket, method, sends, receives, steps, leaving, impatient, absent)
+        close_mode = random.choices(list(CloseMode), [12, 3 if sending else 1, 1, 4])[0]
+        steps, closes_when_input_ends = self._steps(stream), random.random() < 0.15
+        party = PartyPlan(
+            site, socket, method, sends, receives, steps, close_mode, closes_when_input_ends, absent
+        )
         return party, form
 
     def _byte_size(self) -> int:
         return self._random.choice([8, 8, 8, 8, 1, 32, 36, 255, self._random.randint(2, 253)])
 
-    def _steps(self, stream: str) -> list[Step]:
+    def _steps(self, stream: str) -> list[PartyStep]:
         random = self._random
         cuts = sorted(random.randint(0, len(stream)) for _ in range(random.randrange(5)))
         steps = [
-            Step(self._pause(), write=stream[start:end])
+            PartyStep(self._pause(), write=stream[start:end])
             for start, end in zip([0, *cuts], [*cuts, len(stream)], strict=True)
             if start < end
         ]
         if random.random() < 0.25:
-            stall = Step(self._pause(), stall=random.choice([1, 20, 150]) * random.random())
+            stall = PartyStep(self._pause(), stall=random.choice([1, 20, 150]) * random.random())
             steps.insert(random.choice([0, random.randint(0, len(steps))]), stall)
         if random.random() < 0.3:
-            steps.append(Step(self._pause()))
+            steps.append(PartyStep(self._pause()))
         return steps
 
     def _pause(self) -> float:

@@ -17,7 +17,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from threading import Event, Thread
 
-from tests.live.outside import Outside
+from tests.live.harness import Harness
 
 SECONDS = 4
 CLASS = 200
@@ -31,60 +31,60 @@ def define(user, name, lines):
     assert replies[-1] == "ACK", replies[-1]
 
 
-def start_job(outside, server, form):
+def start_job(harness, server, form):
     """A job that applies the form to what the returned dummy connection sends."""
-    user, dummy = outside.user(server.ports[0], "BOB"), outside.call(server.ports[0])
+    user, dummy = harness.user(server.ports[0], "BOB"), harness.call(server.ports[0])
     define(user, "LOAD", form)
     reply = user.ask(f"DUP({dummy.greeting()}, C, 41, 9, I, LOAD, COPY)")
     assert reply[-1].startswith("ACK"), reply
     return user, dummy
 
 
-def idle(outside, server, stop):
+def idle(harness, server, stop):
     stop.wait()
 
 
-def runaway_form(outside, server, stop):
+def runaway_form(harness, server, stop):
     """It loops until the machine stops it, and is then started again."""
     while not stop.is_set():
-        user, dummy = start_job(outside, server, ["1 (,A,,1);", "2 (N .<=. 1 : U(2));"])
+        user, dummy = start_job(harness, server, ["1 (,A,,1);", "2 (N .<=. 1 : U(2));"])
         dummy.send("x")
         user.until(b"runaway")
         for end in (user, dummy):
-            end.vanish()
+            end.reset()
 
 
-def endless_output(outside, server, stop):
+def endless_output(harness, server, stop):
     """Half a megabyte of output for each byte of input."""
     form = [
         "1 (,A,,1), (N .<=. 0);",
         '2 (N .<=. N+1), (N .LT. 2000 : F(1)) : (256,A,A"x",1 : U(2));',
     ]
-    user, dummy = start_job(outside, server, form)
+    user, dummy = start_job(harness, server, form)
     dummy.send("x" * 60_000)
     stop.wait()
     assert "running" in user.ask("JOBS")[1]
 
 
-def slow_form(outside, server, stop):
+def slow_form(harness, server, stop):
     """Thousands of steps for each byte of input."""
     form = ["1 (,A,,1), (N .<=. 0);", "2 (N .<=. N+1), (N .LT. 20000 : S(2), F(1));"]
-    user, dummy = start_job(outside, server, form)
+    user, dummy = start_job(harness, server, form)
     dummy.send("x" * 60_000)
     stop.wait()
     assert "running" in user.ask("JOBS")[1]
 
 
-def large_definition(outside, server, stop):
+def large_definition(harness, server, stop):
     """Forms of nearly 256 KiB, each different, defined and then run."""
-    user = outside.user(server.ports[0], "BOB")
+    user = harness.user(server.ports[0], "BOB")
     number = 0
     while not stop.is_set():
         number += 1
         rules = [f'(,A,A"{number:02}{each:05}",7) : (,E,E"{each:05}",5);' for each in range(7000)]
         assert 250_000 < len("\n".join(rules)) <= 256 * 1024
         define(user, "BIG", rules)
-        dummy = outside.call(server.ports[0])
+        dummy = harness.call(server.ports[0])
         assert user.ask(f"DUP({dummy.greeting()}, C, 41, 9, I, BIG, COPY)")[-1].startswith("ACK")
         dummy.send(f"{number:02}06999")
         dummy.half_close()
@@ -93,8 +93,8 @@ def large_definition(outside, server, stop):
 
 
 def flood(port, data, reading):
-    def load(outside, server, stop):
-        caller = outside.call(server.ports[port])
+    def load(harness, server, stop):
+        caller = harness.call(server.ports[port])
 
         def read():
             with suppress(OSError):
@@ -109,9 +109,9 @@ def flood(port, data, reading):
     return load
 
 
-def working_class(outside, server, stop):
+def working_class(harness, server, stop):
     """They all call at once, and then each gives a command every second."""
-    users = [outside.call(server.ports[0]) for _ in range(CLASS)]
+    users = [harness.call(server.ports[0]) for _ in range(CLASS)]
     for number, user in enumerate(users):
         user.send(f"U{number}\n")
     for user in users:
@@ -138,8 +138,8 @@ LOADS = {
 
 @contextmanager
 def running(speed="max"):
-    with tempfile.TemporaryDirectory() as folder, Outside(Path(folder)) as outside:
-        yield outside, outside.serve(*PORTS, speed=speed)
+    with tempfile.TemporaryDirectory() as folder, Harness(Path(folder)) as harness:
+        yield harness, harness.serve(*PORTS, speed=speed)
 
 
 def peak_mib(server):
@@ -167,9 +167,9 @@ def round_trips(server, user, busy):
 
 
 def under(load):
-    with running() as (outside, server):
-        user, stop, finished = outside.user(server.ports[0]), Event(), Event()
-        thread = Thread(target=lambda: (load(outside, server, stop), finished.set()))
+    with running() as (harness, server):
+        user, stop, finished = harness.user(server.ports[0]), Event(), Event()
+        thread = Thread(target=lambda: (load(harness, server, stop), finished.set()))
         deadline = time.monotonic() + SECONDS
 
         def busy():
@@ -184,9 +184,9 @@ def under(load):
 
 
 def class_time(speed, port, opening):
-    with running(speed) as (outside, server):
+    with running(speed) as (harness, server):
         start = time.perf_counter()
-        callers = [outside.call(server.ports[port]) for _ in range(CLASS)]
+        callers = [harness.call(server.ports[port]) for _ in range(CLASS)]
         for number, caller in enumerate(callers):
             caller.send(f"{opening}U{number}\n")
         for caller in callers:

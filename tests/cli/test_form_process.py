@@ -125,7 +125,7 @@ def test_a_terminal_is_shown_escapes_for_bytes_that_would_garble_it(apply, termi
 def test_a_long_file_gets_a_progress_bar_on_a_terminal(apply, terminal, tmp_path):
     screen, device = terminal
     (tmp_path / "[bold]in").write_bytes(b"abc")
-    prelude = "from drs.cli import progress; progress._PATIENCE = 0"
+    prelude = "from drs.cli import progress; progress._SHOW_AFTER = 0"
     environment = os.environ | {"TERM": "xterm"}
     process = apply("COPY", "[bold]in", stderr=device, prelude=prelude, env=environment)
     assert b"[bold]in" in read_until(screen, b"3/3 bytes")

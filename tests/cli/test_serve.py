@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from drs.cli import main
 from drs.service import FormStore
-from tests.live.outside import DRS, Outside, Reader, eventually, port_of
+from tests.live.harness import DRS, Harness, Reader, eventually, port_of
 
 SCENARIO = """\
 format = 1
@@ -25,9 +25,9 @@ wait = 1
 
 
 @pytest.fixture
-def outside(tmp_path):
-    with Outside(tmp_path) as outside:
-        yield outside
+def harness(tmp_path):
+    with Harness(tmp_path) as harness:
+        yield harness
 
 
 @pytest.fixture
@@ -89,8 +89,8 @@ def test_a_misspelt_console_host_gets_one_line(refusal):
     assert "did you mean SAIL-10?" in refusal("--host SAIL", "console")
 
 
-def test_a_port_in_use_gets_one_line_and_the_files_are_left_alone(refusal, outside, tmp_path):
-    tcp, udp = port_of(outside.listener()), port_of(outside.udp())
+def test_a_port_in_use_gets_one_line_and_the_files_are_left_alone(refusal, harness, tmp_path):
+    tcp, udp = port_of(harness.listener()), port_of(harness.udp())
     (tmp_path / "trace").write_text("another server's")
     assert f"--control: TCP port {tcp} is in use" in refusal(f"--control {tcp} --trace trace")
     assert f"--imp: UDP port {udp} is in use" in refusal(f"--imp {udp}:127.0.0.1:9")
@@ -98,9 +98,9 @@ def test_a_port_in_use_gets_one_line_and_the_files_are_left_alone(refusal, outsi
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
-def test_a_signal_ends_jobs_connections_the_trace_and_the_store(outside, tmp_path, number):
-    server = outside.serve("--control", 0, "--trace", "trace.jsonl", speed="10")
-    user, dummy = outside.user(server.ports[0]), outside.call(server.ports[0])
+def test_a_signal_ends_jobs_connections_the_trace_and_the_store(harness, tmp_path, number):
+    server = harness.serve("--control", 0, "--trace", "trace.jsonl", speed="10")
+    user, dummy = harness.user(server.ports[0]), harness.call(server.ports[0])
     for line in ("DEFFORM(KEPT)", "C(,A,,1) : C;", "E(KEPT)"):
         user.ask(line)
     user.ask(f"DUP({dummy.greeting()}, C, 41, 7, I, KEPT, KEPT)")
@@ -120,10 +120,10 @@ def test_a_signal_ends_jobs_connections_the_trace_and_the_store(outside, tmp_pat
         assert store.load("ANN", "KEPT") == "C(,A,,1) : C;"
 
 
-def test_a_server_runs_on_with_no_reader_and_queries_a_decimal_socket(outside, tmp_path):
+def test_a_server_runs_on_with_no_reader_and_queries_a_decimal_socket(harness, tmp_path):
     reader, writer = os.pipe()
     os.close(reader)
-    server = outside.start(*DRS, "serve", "--gateway", "0=03:1281", "--trace", "t", stdout=writer)
+    server = harness.start(*DRS, "serve", "--gateway", "0=03:1281", "--trace", "t", stdout=writer)
     os.close(writer)
     trace = tmp_path / "t"
     eventually(lambda: trace.exists() and trace.read_text())  # which a running reactor flushes
@@ -133,11 +133,11 @@ def test_a_server_runs_on_with_no_reader_and_queries_a_decimal_socket(outside, t
     assert warning.endswith(b"sockets are hexadecimal: decimal 1281 is 501")
 
 
-def test_the_console_reads_a_file_of_commands_on_a_scenarios_network(outside, tmp_path):
+def test_the_console_reads_a_file_of_commands_on_a_scenarios_network(harness, tmp_path):
     (tmp_path / "class.toml").write_text(SCENARIO)
     (tmp_path / "typed").write_text("@open parrot\npolly\n")
     with (tmp_path / "typed").open() as typed:
-        console = outside.start(*DRS, "console", "class.toml", "--host", "MIT-645", stdin=typed)
+        console = harness.start(*DRS, "console", "class.toml", "--host", "MIT-645", stdin=typed)
     assert Reader(console.stdout).rest().decode().splitlines()[1:] == [
         "[1 open: SDC-75 08:100; you are site 06, receive socket 102]",
         "polly",

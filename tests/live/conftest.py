@@ -1,9 +1,9 @@
 import pytest
 
-from tests.live.outside import Outside
+from tests.live.harness import Harness
 
 
 @pytest.fixture
-def outside(tmp_path):
-    with Outside(tmp_path) as outside:
-        yield outside
+def harness(tmp_path):
+    with Harness(tmp_path) as harness:
+        yield harness

@@ -4,12 +4,12 @@ from random import Random
 
 import pytest
 
-from drs.live.keyboard import LineEditor, ModernTelnet, seven_bit
+from drs.live.keyboard import LineEditor, TelnetFilter, seven_bit
 from ncp_sim.telnet import TooLong
 
 
 def read(*pieces):
-    telnet, editor = ModernTelnet(), LineEditor()
+    telnet, editor = TelnetFilter(), LineEditor()
     lines, replies = [], b""
     for piece in pieces:
         data, reply = telnet.feed(piece)

@@ -3,44 +3,44 @@
 from click.testing import CliRunner
 
 from drs.cli import main
-from tests.live.outside import LOOPBACK, eventually, free_udp_ports, port_of
+from tests.live.harness import LOOPBACK, eventually, free_udp_ports, port_of
 
 
-def test_one_server_joins_anothers_host_port_and_again_after_its_restart(outside):
+def test_one_server_joins_anothers_host_port_and_again_after_its_restart(harness):
     imp_port, host_port = free_udp_ports(2)
     as_imp = ("--control", 0, "--host-port", f"03={imp_port}:{LOOPBACK}:{host_port}")
-    host = outside.serve("--imp", f"{host_port}:{LOOPBACK}:{imp_port}", "--control", 0)
-    imp = outside.serve(*as_imp, "--capture", "cable.txt")
+    host = harness.serve("--imp", f"{host_port}:{LOOPBACK}:{imp_port}", "--control", 0)
+    imp = harness.serve(*as_imp, "--capture", "cable.txt")
     assert "no DRS of our own" in imp.ready
 
     # The host's own caller gets in only once the link is up.
     def reach_the_drs():
-        eventually(lambda: outside.call(host.ports[0]).line().startswith("DRS AT SITE 03"))
+        eventually(lambda: harness.call(host.ports[0]).line().startswith("DRS AT SITE 03"))
 
     reach_the_drs()
-    user, dummy = outside.user(imp.ports[0]), outside.call(imp.ports[0])
+    user, dummy = harness.user(imp.ports[0]), harness.call(imp.ports[0])
     party = dummy.greeting()
     assert user.ask(f"DUP({party}, C, 41, 7, I, A2E, COPY)")[0].startswith("ACK")
     dummy.send("across" * 500)
     assert dummy.take(3000) == "across".encode("cp037") * 500
 
-    local = outside.user(host.ports[0])
+    local = harness.user(host.ports[0])
     imp.terminate()
     assert imp.wait(30) == 0
     assert b"the IMP of site 03 is down" in local.rest()
-    decoded = CliRunner().invoke(main, ["decode", str(outside.folder / "cable.txt")])
+    decoded = CliRunner().invoke(main, ["decode", str(harness.folder / "cable.txt")])
     assert decoded.exit_code == 0
     assert "data to site 41, link 2, 190 x 8 bits" in decoded.stdout
 
-    imp = outside.serve(*as_imp)
+    imp = harness.serve(*as_imp)
     reach_the_drs()
-    assert outside.user(imp.ports[0]).ask("LISTNAMES") == ["ACK"]
+    assert harness.user(imp.ports[0]).ask("LISTNAMES") == ["ACK"]
 
 
-def test_a_scripted_host_is_answered_byte_for_byte_and_a_stranger_is_not(outside):
-    host, stranger = outside.udp(), outside.udp()
+def test_a_scripted_host_is_answered_byte_for_byte_and_a_stranger_is_not(harness):
+    host, stranger = harness.udp(), harness.udp()
     [port] = free_udp_ports(1)
-    outside.serve("--host-port", f"SRI-10NI={port}:{LOOPBACK}:{port_of(host)}")
+    harness.serve("--host-port", f"SRI-10NI={port}:{LOOPBACK}:{port_of(host)}")
 
     def heard(count):
         datagrams = [host.recv(2000) for _ in range(count)]

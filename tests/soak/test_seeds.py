@@ -3,8 +3,8 @@ from collections import Counter
 import pytest
 
 from drs.soak import run_seed, run_seeds
+from drs.soak.form_generators import Expected, RecordForm
 from drs.soak.plan import draw_plan
-from drs.soak.recipes import Expected, RecordForm
 from ncp_sim import Faults
 
 
@@ -35,9 +35,9 @@ def test_the_plans_hold_every_pairing_form_and_fault():
     pairings = {(job.duplex, *(party.method for party in job.parties)) for job in jobs}
     assert len(pairings) == 3 * 3 + 2 * 2
     assert len({flow.form.kind for job in jobs for flow in job.flows}) == 6
-    faults = {call.method for plan in plans for each in plan.mishaps for call in each.calls}
-    assert faults == {name for name in vars(Faults) if not name.startswith("_")}
-    assert 60 < sum(not plan.mishaps for plan in plans) < 120
+    methods = {action.method for plan in plans for each in plan.faults for action in each.actions}
+    assert methods == {name for name in vars(Faults) if not name.startswith("_")}
+    assert 60 < sum(not plan.faults for plan in plans) < 120
 
 
 @pytest.mark.parametrize(

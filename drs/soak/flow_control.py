@@ -25,33 +25,33 @@ _Sockets = tuple[int, int]  # this host's send socket, and the other's receive s
 
 
 @dataclass
-class _Account:
+class _Allocation:
     byte_size: int = 0
     messages: int = 0
     bits: int = 0
 
 
 @dataclass
-class _Books:
+class FlowState:
     """What this host may send to one other."""
 
     links: dict[_Sockets, int] = field(default_factory=dict)
     sizes: dict[_Sockets, int] = field(default_factory=dict)
-    accounts: dict[int, _Account] = field(default_factory=dict)
-    early: dict[int, _Account] = field(default_factory=dict)
+    allocations: dict[int, _Allocation] = field(default_factory=dict)
+    early: dict[int, _Allocation] = field(default_factory=dict)
     """What has been allocated since an RTS, on links that still lack this host's STR."""
 
     def open_if_matched(self, sockets: _Sockets) -> None:
         if sockets in self.links and sockets in self.sizes:
             link = self.links[sockets]
-            self.accounts[link] = self.early.pop(link, _Account())
-            self.accounts[link].byte_size = self.sizes[sockets]
+            self.allocations[link] = self.early.pop(link, _Allocation())
+            self.allocations[link].byte_size = self.sizes[sockets]
 
-    def account(self, link: int) -> _Account | None:
-        return self.accounts.get(link) or self.early.get(link)
+    def allocation(self, link: int) -> _Allocation | None:
+        return self.allocations.get(link) or self.early.get(link)
 
 
-class Wiretap:
+class FlowControlChecker:
     """Puts itself between the host and its port."""
 
     def __init__(self, host: Host, port: Port, findings: Findings) -> None:
@@ -59,7 +59,7 @@ class Wiretap:
         self._port = port
         self._findings = findings
         self._unanswered: set[tuple[int, int]] = set()
-        self._books: defaultdict[int, _Books] = defaultdict(_Books)
+        self._states: defaultdict[int, FlowState] = defaultdict(FlowState)
         self._resetting: set[int] = set()
         host.link = port.attachment = self
 
@@ -100,54 +100,54 @@ class Wiretap:
         self._host.imp_ready(ready)
 
     def _spend(self, site: int, link: int, byte_size: int, count: int) -> None:
-        account = self._books[site].accounts.get(link)
-        if account is None or account.byte_size != byte_size:
+        allocation = self._states[site].allocations.get(link)
+        if allocation is None or allocation.byte_size != byte_size:
             what = f"{byte_size}-bit bytes with no such connection open"
             self._report(Invariant.ALLOCATION, site, link, what)
             return
-        if account.messages < 1 or account.bits < byte_size * count:
-            what = f"{byte_size * count} bits against {account.messages} messages"
-            self._report(Invariant.ALLOCATION, site, link, f"{what} and {account.bits} bits")
-        account.messages -= 1
-        account.bits -= byte_size * count
+        if allocation.messages < 1 or allocation.bits < byte_size * count:
+            what = f"{byte_size * count} bits against {allocation.messages} messages"
+            self._report(Invariant.ALLOCATION, site, link, f"{what} and {allocation.bits} bits")
+        allocation.messages -= 1
+        allocation.bits -= byte_size * count
 
     def _command_sent(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
-        books = self._books[site]
+        state = self._states[site]
         if opcode != _RRP:
             self._resetting.discard(site)  # it has given up waiting, if it was
         if opcode == _STR:
             sockets = fields[0], fields[1]
-            books.sizes[sockets] = fields[2]
-            books.open_if_matched(sockets)
+            state.sizes[sockets] = fields[2]
+            state.open_if_matched(sockets)
         elif opcode == _CLS:
             sockets = fields[0], fields[1]
-            link, size = books.links.pop(sockets, None), books.sizes.pop(sockets, None)
+            link, size = state.links.pop(sockets, None), state.sizes.pop(sockets, None)
             if link and size:
-                books.accounts.pop(link, None)
+                state.allocations.pop(link, None)
                 if (site, link) in self._unanswered:
                     self._report(Invariant.RFNM, site, link, "CLS")
-        elif opcode == _RET and (account := books.account(fields[0])):
-            account.messages -= fields[1]
-            account.bits -= fields[2]
+        elif opcode == _RET and (allocation := state.allocation(fields[0])):
+            allocation.messages -= fields[1]
+            allocation.bits -= fields[2]
         elif opcode in (_RST, _RRP):
-            del self._books[site]
+            del self._states[site]
             if opcode == _RST:
                 self._resetting.add(site)
 
     def _command_received(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
-        books = self._books[site]
+        state = self._states[site]
         if opcode == _RRP and site in self._resetting:
             # Until now, the other host spoke of connections that our RST has ended.
             self._resetting.remove(site)
-            del self._books[site]
+            del self._states[site]
         elif opcode == _RTS:
             sockets = fields[1], fields[0]
-            books.links[sockets] = fields[2]
-            books.early[fields[2]] = _Account()
-            books.open_if_matched(sockets)
-        elif opcode == _ALL and (account := books.account(fields[0])):
-            account.messages += fields[1]
-            account.bits += fields[2]
+            state.links[sockets] = fields[2]
+            state.early[fields[2]] = _Allocation()
+            state.open_if_matched(sockets)
+        elif opcode == _ALL and (allocation := state.allocation(fields[0])):
+            allocation.messages += fields[1]
+            allocation.bits += fields[2]
 
     def _report(self, invariant: Invariant, site: int, link: int, what: str) -> None:
         self._findings.report(

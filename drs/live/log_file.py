@@ -13,7 +13,7 @@ _FLUSH_AFTER = 0.2
 _log = Logger()
 
 
-class Recording:
+class LogFile:
     """A text file for `tail -f` to follow. A full disk ends the recording, and not the server."""
 
     def __init__(self, path: Path, clock: IReactorTime) -> None:

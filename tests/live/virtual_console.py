@@ -1,7 +1,7 @@
 """A console on a network in virtual time."""
 
 from drs.live import Settings
-from drs.live.commands import World
+from drs.live.commands import ConsoleContext
 from drs.live.console import Console
 from drs.live.hosts import Hosts
 from drs.live.traffic import Traffic
@@ -9,17 +9,17 @@ from drs.service import Service
 from ncp_sim import Clock
 
 
-class Desk:
+class VirtualConsole:
     def __init__(self, local=True):
         self.clock = Clock()
         self.hosts = hosts = Hosts(self.clock, Settings(), None)
         Service(hosts.host(3))
         services = hosts.start_standard() | {"drs": hosts.drs}
-        world = World(hosts.dialler(), services, Traffic(hosts.trace))
+        context = ConsoleContext(hosts.dialler(), services, Traffic(hosts.trace))
         self.shown = ""
         self.reading = True
         self.hung_up = False
-        self.console = Console(world, hosts.console_host(None), self, local=local)
+        self.console = Console(context, hosts.console_host(None), self, local=local)
 
     def show(self, text):
         self.shown += text

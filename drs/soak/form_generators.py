@@ -88,7 +88,7 @@ class RecordForm:
         return Expected(output, FAILED if len(rest) > _PADDING or "1" in rest else 0)
 
 
-Recipe = LibraryForm | RecordForm
+ReferenceForm = LibraryForm | RecordForm
 
 
 def as_bits(stream: str) -> Bits:
@@ -104,7 +104,7 @@ def filled(stream: str, byte_size: int) -> str:
     return stream + "0" * (-len(stream) % byte_size)
 
 
-def draw_recipe(random: Random, name: str, byte_size: int) -> tuple[Recipe, str]:
+def draw_form(random: Random, name: str, byte_size: int) -> tuple[ReferenceForm, str]:
     """A form, called `name` unless it is the library's, and its input."""
     if random.random() < 0.3:
         name = random.choice(catalog.names())

@@ -10,7 +10,7 @@ import time
 from contextlib import ExitStack, closing
 from subprocess import PIPE
 
-PATIENCE = 30
+TIMEOUT = 30
 LOOPBACK = "127.0.0.1"
 DRS = [sys.executable, "-m", "drs"]
 
@@ -24,7 +24,7 @@ class Reader:
 
     def more(self):
         descriptor = self.source if isinstance(self.source, int) else self.source.fileno()
-        assert select.select([descriptor], [], [], PATIENCE)[0], f"stuck after {self.unread[-400:]}"
+        assert select.select([descriptor], [], [], TIMEOUT)[0], f"stuck after {self.unread[-400:]}"
         data = os.read(descriptor, 1 << 16)
         self.unread += data
         return data
@@ -49,7 +49,7 @@ class Reader:
         return self.take(len(self.unread))
 
 
-class Peer(Reader):
+class TcpPeer(Reader):
     """One end of a TCP connection."""
 
     def send(self, data):
@@ -58,7 +58,7 @@ class Peer(Reader):
     def half_close(self):
         self.source.shutdown(socket.SHUT_WR)
 
-    def vanish(self):
+    def reset(self):
         self.source.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, b"\1\0\0\0\0\0\0\0")
         self.source.close()
 
@@ -71,7 +71,7 @@ class Peer(Reader):
                 sent += self.source.send(piece[sent % len(piece) :])
         except TimeoutError:
             pass
-        self.source.settimeout(PATIENCE)
+        self.source.settimeout(TIMEOUT)
         return sent
 
     def greeting(self):
@@ -89,7 +89,7 @@ class Peer(Reader):
         return self.reply()
 
 
-class Outside(ExitStack):
+class Harness(ExitStack):
     """Ends every process and closes every socket that it made."""
 
     def __init__(self, folder):
@@ -119,7 +119,7 @@ class Outside(ExitStack):
     def call(self, port, buffers=None):
         connection = self._socket(buffers)
         connection.connect((LOOPBACK, port))
-        return Peer(connection)
+        return TcpPeer(connection)
 
     def user(self, port, uid="ANN"):
         user = self.call(port)
@@ -135,18 +135,18 @@ class Outside(ExitStack):
 
     def accept(self, listener):
         connection = self.enter_context(listener.accept()[0])
-        connection.settimeout(PATIENCE)
-        return Peer(connection)
+        connection.settimeout(TIMEOUT)
+        return TcpPeer(connection)
 
     def udp(self):
         end = self.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         end.bind((LOOPBACK, 0))
-        end.settimeout(PATIENCE)
+        end.settimeout(TIMEOUT)
         return end
 
     def _socket(self, buffers):
         end = self.enter_context(socket.socket())
-        end.settimeout(PATIENCE)
+        end.settimeout(TIMEOUT)
         end.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         for option in (socket.SO_RCVBUF, socket.SO_SNDBUF) if buffers else ():
             end.setsockopt(socket.SOL_SOCKET, option, buffers)
@@ -169,7 +169,7 @@ def free_udp_ports(count):
 
 
 def eventually(condition):
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + TIMEOUT
     while not condition():
         assert time.monotonic() < deadline, "the condition never held"
         time.sleep(0.01)

@@ -17,40 +17,40 @@ from ncp_sim.ncp.peer import Peer
 from ncp_sim.ncp.sockets import Sockets
 from ncp_sim.wire import ALL
 
-SABOTAGE = []
+PLANTED_BUGS = []
 SHARED_SOCKETS = count(0x20000, 4)
 
 
-def sabotage(invariant, words, owner, method, seed):
+def planted_bug(invariant, words, owner, method, seed):
     """The function replaces the method, and is given the real one first."""
 
     def register(function):
         case = invariant, words, owner, method, function, seed
-        SABOTAGE.append(pytest.param(*case, id=function.__name__))
+        PLANTED_BUGS.append(pytest.param(*case, id=function.__name__))
 
     return register
 
 
-@sabotage(Invariant.ALLOCATION, "against 0 messages", Sender, "next_message", seed=18)
+@planted_bug(Invariant.ALLOCATION, "against 0 messages", Sender, "next_message", seed=18)
 def a_sender_ignores_the_message_count(real, self):
     self.messages, self.bits = 1, 8000
     return real(self)
 
 
-@sabotage(Invariant.ALLOCATION, "against 8 messages and 8 bits", Peer, "command", seed=18)
+@planted_bug(Invariant.ALLOCATION, "against 8 messages and 8 bits", Peer, "command", seed=18)
 def a_sender_counts_more_bits_than_were_given(real, self, command):
     real(self, replace(command, bits=8) if isinstance(command, ALL) else command)
     for sender in self.senders.values():
         sender.bits = 8000
 
 
-@sabotage(Invariant.RFNM, "a second message", Outbox, "_transmit", seed=18)
+@planted_bug(Invariant.RFNM, "a second message", Outbox, "_transmit", seed=18)
 def a_host_waits_for_no_rfnm_on_the_control_link(real, self, message, **sent):
     real(self, message, **sent)
     self.in_transit.pop(0, None)
 
 
-@sabotage(Invariant.RFNM, "sent CLS", Sender, "message_sent", seed=18)
+@planted_bug(Invariant.RFNM, "sent CLS", Sender, "message_sent", seed=18)
 def a_close_overtakes_the_data(real, self):
     real(self)
     if self._finishing and not self.unsent:
@@ -58,113 +58,113 @@ def a_close_overtakes_the_data(real, self):
         self.abort()
 
 
-@sabotage(Invariant.PREFIX, "is wrong", Relay, "_received", seed=20)
+@planted_bug(Invariant.PREFIX, "is wrong", Relay, "_received", seed=20)
 def the_relay_damages_a_bit(real, self, bits):
     real(self, ~bits[:1] + bits[1:])
 
 
-@sabotage(Invariant.WHOLE, "bits from form", Relay, "_input_ended", seed=10)
+@planted_bug(Invariant.WHOLE, "bits from form", Relay, "_input_ended", seed=10)
 def the_relay_takes_a_close_for_a_break(real, self, error):
     self.sender.abort(Cause.RELAY_BROKEN)
     real(self, error)
 
 
-@sabotage(Invariant.NO_SILENT_GAP, "a clean close", Connection, "notice_received", seed=24)
+@planted_bug(Invariant.NO_SILENT_GAP, "a clean close", Connection, "notice_received", seed=24)
 def a_break_passes_for_a_close(real, self, cause):
     pass
 
 
-@sabotage(Invariant.NO_SILENT_GAP, "with the code 0", Relay, "emit_end", seed=19)
+@planted_bug(Invariant.NO_SILENT_GAP, "with the code 0", Relay, "emit_end", seed=19)
 def an_abort_is_reported_as_success(real, self):
     if self.ending.code == ABORTED:
         self.ending = Ending(0)
     real(self)
 
 
-@sabotage(Invariant.CAUSE, "the other end is gone", Peer, "_look", seed=2)
+@planted_bug(Invariant.CAUSE, "the other end is gone", Peer, "_look", seed=2)
 def nobody_probes_a_silent_host(real, self):
     pass
 
 
-@sabotage(Invariant.CAUSE, "still waits", Relay, "_input_ended", seed=27)
+@planted_bug(Invariant.CAUSE, "still waits", Relay, "_input_ended", seed=27)
 def the_relay_keeps_a_break_to_itself(real, self, error):
     if error is None:
         real(self, error)
 
 
-@sabotage(Invariant.CAUSE, "was told only", Connection, "_blame", seed=18)
+@planted_bug(Invariant.CAUSE, "was told only", Connection, "_blame", seed=18)
 def a_break_has_no_cause(real, self, error):
     real(self, type(error)(""))
 
 
-@sabotage(Invariant.REPLY, "no reply to b'QUIT'", Control, "acknowledge", seed=10)
+@planted_bug(Invariant.REPLY, "no reply to b'QUIT'", Control, "acknowledge", seed=10)
 def a_line_gets_no_reply(real, self, words=""):
     if not self._quitting:
         real(self, words)
 
 
-@sabotage(Invariant.REPLY, "answers nothing", Control, "quit", seed=10)
+@planted_bug(Invariant.REPLY, "answers nothing", Control, "quit", seed=10)
 def a_line_gets_two_replies(real, self):
     self.acknowledge()
     real(self)
 
 
-@sabotage(Invariant.REPLY, "'ACK' for", Control, "say", seed=2)
+@planted_bug(Invariant.REPLY, "'ACK' for", Control, "say", seed=2)
 def a_bad_line_is_acknowledged(real, self, *lines):
     real(self, *("ACK" if line.startswith("NAK") else line for line in lines))
 
 
-@sabotage(Invariant.TERMINATE, "none came", Commands, "_terminated", seed=10)
+@planted_bug(Invariant.TERMINATE, "none came", Commands, "_terminated", seed=10)
 def an_ending_gets_no_terminate(real, self, ended):
     self._owed.remove(ended)
 
 
-@sabotage(Invariant.TERMINATE, "no running form", Control, "say", seed=20)
+@planted_bug(Invariant.TERMINATE, "no running form", Control, "say", seed=20)
 def an_ending_gets_two(real, self, *lines):
     real(self, *lines, *(line for line in lines if line.startswith("TERMINATE")))
 
 
-@sabotage(Invariant.TERMINATE, "ended with 99", Relay, "_form_ended", seed=20)
+@planted_bug(Invariant.TERMINATE, "ended with 99", Relay, "_form_ended", seed=20)
 def an_ending_gets_the_wrong_code(real, self, code, error):
     real(self, 99, error)
 
 
-@sabotage(Invariant.LEFTOVERS, "holds socket", Sockets, "release", seed=18)
+@planted_bug(Invariant.LEFTOVERS, "holds socket", Sockets, "release", seed=18)
 def a_socket_is_not_freed(real, self, connection):
     if connection.local.socket % 2:
         real(self, connection)
 
 
-@sabotage(Invariant.LEFTOVERS, "holds link", Peer, "remove", seed=18)
+@planted_bug(Invariant.LEFTOVERS, "holds link", Peer, "remove", seed=18)
 def a_link_is_not_freed(real, self, connection):
     real(self, connection)
     if isinstance(connection, Receiver):
         self.receivers[connection.link] = connection
 
 
-@sabotage(Invariant.LEFTOVERS, "<call of", Job, "start", seed=20)
+@planted_bug(Invariant.LEFTOVERS, "<call of", Job, "start", seed=20)
 def a_timer_is_not_stopped(real, self):
     self.host.clock.background.callLater(1e6, print)
     real(self)
 
 
-@sabotage(Invariant.EXCEPTION, "ZeroDivisionError", Job, "review", seed=20)
+@planted_bug(Invariant.EXCEPTION, "ZeroDivisionError", Job, "review", seed=20)
 def an_exception_escapes(real, self):
     raise ZeroDivisionError
 
 
-@sabotage(Invariant.EXCEPTION, "KeyError", Job, "start", seed=20)
+@planted_bug(Invariant.EXCEPTION, "KeyError", Job, "start", seed=20)
 def a_failure_is_left_in_a_deferred(real, self):
     self.forgotten = fail(KeyError())
     real(self)
 
 
-@sabotage(Invariant.REPEATABLE, "one run has", Sockets, "fresh", seed=18)
+@planted_bug(Invariant.REPEATABLE, "one run has", Sockets, "fresh", seed=18)
 def one_run_affects_the_next(real, self):
     return next(SHARED_SOCKETS)
 
 
-@pytest.mark.parametrize(("invariant", "words", "owner", "method", "broken", "seed"), SABOTAGE)
+@pytest.mark.parametrize(("invariant", "words", "owner", "method", "broken", "seed"), PLANTED_BUGS)
 def test_the_soak_notices(monkeypatch, invariant, words, owner, method, broken, seed):
     real = getattr(owner, method)
     monkeypatch.setattr(owner, method, lambda *args, **kwargs: broken(real, *args, **kwargs))

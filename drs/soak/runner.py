@@ -13,14 +13,14 @@ from twisted.logger import ILogObserver, LogEvent, globalLogPublisher
 from twisted.python.failure import Failure
 from zope.interface import provider
 
-from drs.soak import verdict
+from drs.soak import final_checks
 from drs.soak.findings import Findings, Invariant, Violation
 from drs.soak.plan import Plan, draw_plan
-from drs.soak.stage import Stage
+from drs.soak.simulation import Simulation
 from ncp_sim import Stuck
 from ncp_sim.trace import Event, Observer
 
-_SEEDS_A_TASK = 10
+_SEEDS_PER_TASK = 10
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,15 @@ class Outcome:
 def run_seed(seed: int, observers: Sequence[Observer] = ()) -> Outcome:
     """Play and check one seed, showing its trace to the observers, and play it again to compare."""
     plan, findings = draw_plan(seed), Findings()
-    findings.count("seeds", "with faults" if plan.mishaps else "fault-free")
-    for mishap in plan.mishaps:
-        findings.count("faults", mishap.kind)
+    findings.count("seeds", "with faults" if plan.faults else "fault-free")
+    for fault in plan.faults:
+        findings.count("faults", fault.kind)
     first: list[Event] = []
     second: list[Event] = []
     with _catching_exceptions(findings):
-        _play(plan, findings, [first.append], judged=True)
+        _play(plan, findings, [first.append], check_jobs=True)
     with _catching_exceptions(Findings()):
-        _play(plan, Findings(), [second.append], judged=False)
+        _play(plan, Findings(), [second.append], check_jobs=False)
     if first != second:
         one, other = next(pair for pair in zip_longest(first, second) if pair[0] != pair[1])
         findings.report(Invariant.REPEATABLE, f"one run has {one}, and the next {other}")
@@ -55,28 +55,28 @@ def run_seed(seed: int, observers: Sequence[Observer] = ()) -> Outcome:
 
 def run_seeds(seeds: range, workers: int = 1) -> Generator[Outcome, None, None]:
     """The outcomes in order, whatever the number of worker processes."""
-    workers = min(workers, len(seeds) // _SEEDS_A_TASK)
+    workers = min(workers, len(seeds) // _SEEDS_PER_TASK)
     if workers < 2:
         yield from map(run_seed, seeds)
         return
     with Pool(workers, _leave_signals_to_parent) as pool:
-        yield from pool.imap(run_seed, seeds, _SEEDS_A_TASK)
+        yield from pool.imap(run_seed, seeds, _SEEDS_PER_TASK)
 
 
-def _play(plan: Plan, findings: Findings, observers: list[Observer], judged: bool) -> None:
-    stage = Stage(plan, findings, observers)
+def _play(plan: Plan, findings: Findings, observers: list[Observer], check_jobs: bool) -> None:
+    simulation = Simulation(plan, findings, observers)
     try:
-        stage.play()
-        verdict.check_all_have_learned(stage)
-        stage.release_parties()
-        if judged:
-            verdict.check_jobs(stage)
-        stage.release_users()
-        verdict.check_nothing_left(stage)
+        simulation.play()
+        final_checks.check_nobody_waits_in_vain(simulation)
+        simulation.close_parties()
+        if check_jobs:
+            final_checks.check_jobs(simulation)
+        simulation.quit_users()
+        final_checks.check_nothing_left(simulation)
     except Stuck as stuck:
         findings.report(Invariant.LEFTOVERS, str(stuck))
     finally:
-        stage.service.store.close()
+        simulation.service.store.close()
 
 
 @contextmanager

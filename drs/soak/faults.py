@@ -12,7 +12,7 @@ _UNUSED_LINK = 71  # the last to be given out
 
 
 @dataclass(frozen=True)
-class Call:
+class FaultAction:
     """A method of `Faults`, and when to call it."""
 
     at: float
@@ -20,8 +20,10 @@ class Call:
     arguments: tuple[Any, ...] = ()
     control: bool = False
 
-    def make(self, faults: Faults) -> None:
-        getattr(faults, self.method)(*self.arguments, **({"control": True} if self.control else {}))
+    def apply(self, network_faults: Faults) -> None:
+        getattr(network_faults, self.method)(
+            *self.arguments, **({"control": True} if self.control else {})
+        )
 
     def __str__(self) -> str:
         shown = [each.hex()[:60] if isinstance(each, bytes) else each for each in self.arguments]
@@ -29,78 +31,90 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Mishap:
+class PlannedFault:
     kind: str
-    calls: list[Call]
-    endangers: frozenset[int] = _NO_SITE
+    actions: list[FaultAction]
+    sites_at_risk: frozenset[int] = _NO_SITE
 
 
-def draw_mishaps(
+def draw_faults(
     random: Random, service: int, sites: list[int], times: list[float]
-) -> list[Mishap]:
+) -> list[PlannedFault]:
     """Faults near these sites, soon after these times or after one another."""
-    mishaps: list[Mishap] = []
-    favourite = random.choice(sites)  # faults that meet at one site find the most
+    faults: list[PlannedFault] = []
+    main_site = random.choice(sites)  # faults that meet at one site find the most
     for _ in range(random.choice([1, 1, 2, 3, 5, 8])):
-        if mishaps and random.random() < 0.4:
-            at = random.choice(mishaps[-1].calls).at + random.choice([0.1, 2.5]) * random.random()
+        if faults and random.random() < 0.4:
+            at = random.choice(faults[-1].actions).at + random.choice([0.1, 2.5]) * random.random()
         else:
             at = random.choice(times) + 6 * random.random() ** 2
-        site = random.choice([favourite, random.choice(sites)])
-        cut_before = any(each.kind == "cut line" for each in mishaps)
-        mishaps.append(_draw(random, at, service, site, cut_before))
-    return mishaps
+        site = random.choice([main_site, random.choice(sites)])
+        cut_before = any(each.kind == "cut line" for each in faults)
+        faults.append(_draw(random, at, service, site, cut_before))
+    return faults
 
 
-def _draw(random: Random, at: float, service: int, site: int, cut_before: bool) -> Mishap:
+def _draw(random: Random, at: float, service: int, site: int, cut_before: bool) -> PlannedFault:
     def lasting(
         fault: str, repair: str, *arguments: Any, to: Any = (), back: Any = ()
-    ) -> list[Call]:
-        calls = [Call(at, fault, (*arguments, *to))]
+    ) -> list[FaultAction]:
+        actions = [FaultAction(at, fault, (*arguments, *to))]
         if longest := random.choice([0.05, 1, 1, 5, 5, 150, None]):
-            calls.append(Call(at + longest * random.random(), repair, (*arguments, *back)))
-        return calls
+            actions.append(FaultAction(at + longest * random.random(), repair, (*arguments, *back)))
+        return actions
 
-    victim = random.choice([site, site, service])
-    whose = "the DRS's" if victim == service else "a user's"
-    imp = victim % 64
+    target = random.choice([site, site, service])
+    whose = "the DRS's" if target == service else "a user's"
+    imp = target % 64
     line = random.choice([ends for ends in ARPANET_1971.speeds if imp in ends])
     source, destination = random.sample([site, service], 2)
     between = frozenset([site])
     match random.randrange(12):
         case 0:
             # The map has two ways between any two IMPs, so it takes a second cut to part them.
-            endangers = EVERY_SITE if cut_before else _NO_SITE
-            return Mishap("cut line", lasting("cut", "restore", *line), endangers)
+            sites_at_risk = EVERY_SITE if cut_before else _NO_SITE
+            return PlannedFault("cut line", lasting("cut", "restore", *line), sites_at_risk)
         case 1:
             rate = random.choice([0.05, 0.3, 0.6])
-            return Mishap("noise", lasting("noise", "noise", *line, to=[rate], back=[0]))
+            return PlannedFault("noise", lasting("noise", "noise", *line, to=[rate], back=[0]))
         case 2:
             rate = random.choice([200, 2000])
-            calls = lasting("slow_reader", "slow_reader", victim, to=[rate], back=[None])
-            return Mishap("slow reader", calls)
+            actions = lasting("slow_reader", "slow_reader", target, to=[rate], back=[None])
+            return PlannedFault("slow reader", actions)
         case 3:
             imps = [imp, *random.sample(list(ARPANET_1971.imps), random.choice([0, 2, 8]))]
-            return Mishap("partition", lasting("partition", "heal", to=[imps]), EVERY_SITE)
+            return PlannedFault("partition", lasting("partition", "heal", to=[imps]), EVERY_SITE)
         case 4:
-            return Mishap(f"{whose} IMP down", lasting("stop_imp", "start_imp", imp), EVERY_SITE)
+            return PlannedFault(
+                f"{whose} IMP down", lasting("stop_imp", "start_imp", imp), EVERY_SITE
+            )
         case 5:
-            calls = lasting("stop_imp", "start_imp", sum(line) - imp)
-            return Mishap("a nearby IMP down", calls, EVERY_SITE)
+            actions = lasting("stop_imp", "start_imp", sum(line) - imp)
+            return PlannedFault("a nearby IMP down", actions, EVERY_SITE)
         case 6:
-            endangers = EVERY_SITE if victim == service else between
-            return Mishap(f"{whose} host down", lasting("crash", "restart", victim), endangers)
+            sites_at_risk = EVERY_SITE if target == service else between
+            return PlannedFault(
+                f"{whose} host down", lasting("crash", "restart", target), sites_at_risk
+            )
         case 7:
-            return Mishap("lost data", [Call(at, "lose", (source, destination))], between)
+            return PlannedFault(
+                "lost data", [FaultAction(at, "lose", (source, destination))], between
+            )
         case 8 | 9:
-            calls = [Call(at, "lose", (source, destination), control=True)]
-            return Mishap("lost control message", calls * random.choice([1, 1, 2, 3]), between)
+            actions = [FaultAction(at, "lose", (source, destination), control=True)]
+            return PlannedFault(
+                "lost control message", actions * random.choice([1, 1, 2, 3]), between
+            )
         case 10:
             message = _harmless_message(random, destination)
-            return Mishap("raw stray message", [Call(at, "send_raw", (source, message))])
+            return PlannedFault(
+                "raw stray message", [FaultAction(at, "send_raw", (source, message))]
+            )
         case _:
             message = _harmful_message(random, destination)
-            return Mishap("raw on a live link", [Call(at, "send_raw", (source, message))], between)
+            return PlannedFault(
+                "raw on a live link", [FaultAction(at, "send_raw", (source, message))], between
+            )
 
 
 def _message(site: int, link: int, text: bytes, size: int = 8) -> bytes:

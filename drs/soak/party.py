@@ -10,20 +10,20 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from drs.soak.plan import Leaving, Party, Step
-from drs.soak.recipes import as_bits
+from drs.soak.form_generators import as_bits
+from drs.soak.plan import CloseMode, PartyPlan, PartyStep
 from ncp_sim import NcpTransport
 from ncp_sim.clock import Timer
 
 
 @implementer(IHalfCloseableProtocol)
-class Caller(Protocol):
+class TrackedConnection(Protocol):
     """One end of a connection that can leave in each of the ways."""
 
     transport: NcpTransport
 
     def __init__(self) -> None:
-        self.left: Leaving | None = None
+        self.closed_by_us: CloseMode | None = None
         self.lost = False
         self.error: BaseException | None = None
 
@@ -31,19 +31,19 @@ class Caller(Protocol):
     def is_open(self) -> bool:
         return bool(self.connected) and self.transport.connected
 
-    def leave(self, how: Leaving) -> None:
-        if not self.is_open or how is Leaving.WAIT:
+    def close(self, how: CloseMode) -> None:
+        if not self.is_open or how is CloseMode.WAIT:
             return
-        self.left = how
-        if how is Leaving.ABORT:
+        self.closed_by_us = how
+        if how is CloseMode.ABORT:
             self.transport.abortConnection()
-        elif how is Leaving.HANG_UP:
+        elif how is CloseMode.FULL_CLOSE:
             self.transport.loseConnection()
         else:
             self.transport.loseWriteConnection()
 
     def readConnectionLost(self) -> None:
-        self.leave(Leaving.HALF_CLOSE)
+        self.close(CloseMode.HALF_CLOSE)
 
     def writeConnectionLost(self) -> None:
         """There may be more to read."""
@@ -53,8 +53,8 @@ class Caller(Protocol):
         self.error = None if reason.check(ConnectionDone) else reason.value
 
 
-class Actor(Caller):
-    def __init__(self, party: Party, clock: IReactorTime) -> None:
+class PartyConnection(TrackedConnection):
+    def __init__(self, party: PartyPlan, clock: IReactorTime) -> None:
         super().__init__()
         self.party = party
         self.socket = party.socket
@@ -62,7 +62,7 @@ class Actor(Caller):
         self.greeted: Deferred[None] = Deferred()
         """For a dummy connection. It also fires if the connection ends first."""
         self.written = self.received = ""
-        self.sealed = False
+        self.finished_sending = False
         """Whether it ended its own stream, so that `written` is all of the form's input."""
         self.saw_end = False
         """Whether its input came to what looked like a proper end."""
@@ -74,23 +74,23 @@ class Actor(Caller):
         self._waiting = False
 
     def begin(self) -> None:
-        if not self.is_open or self.left:
+        if not self.is_open or self.closed_by_us:
             return
         if self._steps:
             self._next_step.start(self._steps[0].pause, self._take, self._steps.popleft())
-        elif self.party.leaving is not Leaving.WAIT:
-            self.leave(self.party.leaving)
+        elif self.party.close_mode is not CloseMode.WAIT:
+            self.close(self.party.close_mode)
         elif self.saw_end:
-            self.leave(Leaving.HANG_UP)
+            self.close(CloseMode.FULL_CLOSE)
         else:
             self._waiting = True
 
-    def leave(self, how: Leaving) -> None:
+    def close(self, how: CloseMode) -> None:
         if self.is_open:
             self._next_step.stop()
-            self.sealed |= how is not Leaving.ABORT
-            self.stopped_reading |= how is not Leaving.HALF_CLOSE and not self.saw_end
-        super().leave(how)
+            self.finished_sending |= how is not CloseMode.ABORT
+            self.stopped_reading |= how is not CloseMode.HALF_CLOSE and not self.saw_end
+        super().close(how)
 
     def connectionMade(self) -> None:
         if self.party.method == "C":
@@ -107,8 +107,8 @@ class Actor(Caller):
 
     def readConnectionLost(self) -> None:
         self.saw_end = True
-        if self._waiting or self.party.impatient:
-            self.leave(Leaving.HANG_UP)
+        if self._waiting or self.party.closes_when_input_ends:
+            self.close(CloseMode.FULL_CLOSE)
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
@@ -118,7 +118,7 @@ class Actor(Caller):
         if not self.greeted.called:
             self.greeted.callback(None)
 
-    def _take(self, step: Step) -> None:
+    def _take(self, step: PartyStep) -> None:
         if step.write:
             self.written += step.write
             self.transport.write_bits(as_bits(step.write))

@@ -14,10 +14,10 @@ from ncp_sim import Host
 from ncp_sim.telnet import Nvt, Signal
 
 _UNSAFE = re.compile(rb"[^\t\n -~]")
-_LAYOUT = b"\r\0"
+_NOT_SHOWN = b"\r\0"
 _SIGNALS = re.escape(bytes(Signal))
-_NO_SIGNALS = re.compile(rb"([^\x00-\x7f" + _SIGNALS + rb"]+)")
-_REMEMBERED = 16_384
+_HIGH_BYTES_THAT_ARE_NOT_SIGNALS = re.compile(rb"([^\x00-\x7f" + _SIGNALS + rb"]+)")
+_RECENT_CHARACTERS = 16_384
 
 
 class Display:
@@ -31,35 +31,39 @@ class Display:
         self._mid_line = False
         self._source: int | None = None
 
-    def tell(self, words: str) -> None:
+    def notice(self, words: str) -> None:
         self.list([f"[{words}]"])
 
     def list(self, lines: list[str]) -> None:
         self._put("\n" * self._mid_line + "".join(printable(line) + "\n" for line in lines))
 
-    def attend(self, number: int) -> None:
+    def set_source(self, number: int) -> None:
         """The user has just been told of this connection, so its text needs no heading."""
         self._source = number
 
     def text(self, number: int, text: str) -> None:
         if text:
             if number != self._source:
-                self.tell(f"from {number}")
+                self.notice(f"from {number}")
                 self._source = number
             self._put(text)
 
     def _put(self, text: str) -> None:
         self._mid_line = not text.endswith("\n")
-        self.recent = (self.recent + text)[-_REMEMBERED:]
+        self.recent = (self.recent + text)[-_RECENT_CHARACTERS:]
         self._show(text)
 
 
 @implementer(IPushProducer)
-class Call(Nvt):
+class TelnetConnection(Nvt):
     """One TELNET connection. `changed` is called when it opens, closes, drains or brings text."""
 
     def __init__(
-        self, host: Host, number: int, display: Display, changed: Callable[["Call"], None]
+        self,
+        host: Host,
+        number: int,
+        display: Display,
+        changed: Callable[["TelnetConnection"], None],
     ) -> None:
         super().__init__(host.trace)
         self.number = number
@@ -93,7 +97,7 @@ class Call(Nvt):
             self._display.text(self.number, data.hex(" ").upper() + "\n")
         else:
             # The NVT would drop these, and a learner needs to see what a form put out.
-            for index, piece in enumerate(_NO_SIGNALS.split(data)):
+            for index, piece in enumerate(_HIGH_BYTES_THAT_ARE_NOT_SIGNALS.split(data)):
                 if index % 2:
                     self.text_received(piece)
                 else:
@@ -101,7 +105,7 @@ class Call(Nvt):
         self._changed(self)
 
     def text_received(self, text: bytes) -> None:
-        safe = _UNSAFE.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text.translate(None, _LAYOUT))
+        safe = _UNSAFE.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text.translate(None, _NOT_SHOWN))
         self._display.text(self.number, safe.decode("ascii"))
 
     def signal_received(self, signal: Signal) -> None:

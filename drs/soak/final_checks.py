@@ -1,0 +1,192 @@
+"""The checks that are made when the network has gone quiet."""
+
+from drs.soak.findings import Invariant
+from drs.soak.form_generators import Expected, filled, from_octets
+from drs.soak.party import PartyConnection, TrackedConnection
+from drs.soak.plan import CloseMode, FlowPlan
+from drs.soak.simulation import JobRun, Simulation
+from drs.soak.user import TerminateLine
+from ncp_sim import Broken
+
+_ABORTED, _BROKEN = -2, -3
+_ACK = from_octets(b"ACK\r\n")
+
+
+def check_nobody_waits_in_vain(simulation: Simulation) -> None:
+    """Whatever is still open must have a live other end, and a reason to wait."""
+    report = simulation.findings.report
+    connections = [each for host in simulation.net.hosts for each in host.ncp.connections]
+    held = {(each.local, each.foreign) for each in connections}
+    for each in connections:
+        if (each.foreign, each.local) not in held:
+            report(Invariant.CAUSE, f"the other end is gone from {each}")
+    for run in simulation.job_runs:
+        ends = run.ends
+        over = (
+            run.abort_acknowledged
+            or not all(end.is_open for end in ends.values())
+            or any(ends[flow.source].finished_sending for flow in run.job.flows)
+        )
+        for end in ends.values():
+            if over and end.is_open:
+                report(Invariant.CAUSE, f"{_name(end)} still waits, though its job is over")
+    for control in simulation.controls:
+        control.check_replies()
+
+
+def check_jobs(simulation: Simulation) -> None:
+    for run in simulation.job_runs:
+        JobChecker(simulation, run).check()
+
+
+def check_nothing_left(simulation: Simulation) -> None:
+    for control in simulation.controls:
+        control.check_replies()
+        _check_cause(simulation, control, f"the user at site {control.site:02X}")
+        if (
+            control.error
+            and not control.closed_by_us
+            and not simulation.plan.may_break(control.site)
+        ):
+            simulation.findings.report(
+                Invariant.WHOLE, f"a control connection broke: {control.error}"
+            )
+    leftovers = simulation.net.in_use()
+    leftovers += [
+        f"{host.name} holds {each}" for host in simulation.net.hosts for each in host.ncp.holdings
+    ]
+    leftovers += [repr(call) for call in simulation.net.clock.getDelayedCalls()]
+    leftovers += ["a job"] * simulation.service.job_count
+    if leftovers:
+        simulation.findings.report(Invariant.LEFTOVERS, "; ".join(leftovers))
+
+
+def _check_cause(simulation: Simulation, connection: TrackedConnection, name: str) -> None:
+    explained = isinstance(connection.error, Broken) and connection.error.cause
+    if connection.connected and not connection.lost:
+        simulation.findings.report(Invariant.CAUSE, f"{name} never heard that its connection ended")
+    elif connection.error and not explained and connection.closed_by_us is not CloseMode.ABORT:
+        simulation.findings.report(Invariant.CAUSE, f"{name} was told only {connection.error!r}")
+
+
+class JobChecker:
+    """Holds what the parties and the user of one job saw against what the forms should do."""
+
+    def __init__(self, simulation: Simulation, run: JobRun) -> None:
+        self._stage = simulation
+        self._job_run = run
+        self._ends = run.ends
+        self._report = simulation.findings.report
+        self._count = simulation.findings.count
+        self._may_break = simulation.plan.may_break(*(party.site for party in self._ends)) or any(
+            end.closed_by_us is CloseMode.ABORT for end in self._ends.values()
+        )
+
+    def check(self) -> None:
+        run = self._job_run
+        for end in self._ends.values():
+            _check_cause(self._stage, end, _name(end))
+        if run.acknowledged is False:
+            self._count("jobs", "refused")
+            self._check_refusal()
+            return
+        self._note_coverage()
+        flows = run.job.flows
+        expected = [self._expected(flow) for flow in flows]
+        for index, flow in enumerate(flows):
+            other = expected[1 - index] if run.job.duplex else Expected("", None)
+            self._check_flow(flow, expected[index], other)
+
+    def _expected(self, flow: FlowPlan) -> Expected:
+        source = self._ends[flow.source]
+        stream = (
+            filled(source.written, flow.source.sends) if source.finished_sending else source.written
+        )
+        return flow.form.apply(stream, source.finished_sending)
+
+    def _check_refusal(self) -> None:
+        for party, end in self._ends.items():
+            due = _ACK if party.method == "C" else ""
+            if end.received != due and not (self._may_break and due.startswith(end.received)):
+                self._report(Invariant.REPLY, f"{_name(end)} was not put back after the NAK")
+
+    def _check_flow(self, flow: FlowPlan, expected: Expected, other: Expected) -> None:
+        run, sink = self._job_run, self._ends[flow.sink]
+        due, got = filled(expected.output, flow.sink.receives), sink.received
+        whole = got == due and expected.code is not None
+        summary = f"{_name(sink)} got {len(got)} of the {len(due)} bits from form {flow.form.name}"
+        # When one form of a duplex returns or fails, the other is stopped where it has got to.
+        stopped = other.returned or other.failed
+        agreed = _common_prefix_length(got, due)
+        only_fill = stopped and "1" not in got[agreed:] and len(got) - agreed < flow.sink.receives
+        if agreed < len(got) and not only_fill:
+            self._report(Invariant.PREFIX, f"{summary}, and bit {agreed} is wrong")
+        if run.acknowledged is None and not got:
+            return  # the job may never have begun
+        cut_on_purpose = stopped or run.abort_typed or sink.stopped_reading
+        if not whole and not cut_on_purpose:
+            if not self._may_break:
+                self._report(Invariant.WHOLE, summary)
+            if sink.saw_end:
+                self._report(Invariant.NO_SILENT_GAP, f"{summary}, and then a clean close")
+        self._count("streams", "whole" if whole else "cut short")
+        self._count("traffic", "octets checked", len(got) // 8)
+        ending = run.control.terminations.get((flow.source.site, self._ends[flow.source].socket))
+        if ending is not None:
+            self._check_ending(flow, ending, expected, other)
+            claims_all = ending.code >= 0 and not (other.returned and ending.explained)
+            if claims_all and not whole and sink.saw_end and not sink.stopped_reading:
+                self._report(Invariant.NO_SILENT_GAP, f"{summary}, with the code {ending.code}")
+        elif run.acknowledged and run.control.read_every_reply:
+            self._report(Invariant.TERMINATE, f"none came for form {flow.form.name}")
+
+    def _check_ending(
+        self, flow: FlowPlan, ending: TerminateLine, expected: Expected, other: Expected
+    ) -> None:
+        code, explained = ending.code, ending.explained
+        may_break = self._may_break or other.failed or self._ends[flow.sink].stopped_reading
+        explanations = {
+            "returned": code == expected.code and expected.returned,
+            "failed": code == expected.code and expected.failed and explained,
+            "end of input": code == expected.code == 0 and not explained,
+            "stopped by a return": code == 0 and other.returned and explained,
+            "ABORT": code == _ABORTED and self._job_run.abort_typed and explained,
+            "broken": code == _BROKEN and may_break and explained,
+        }
+        if explanation := next((name for name, holds in explanations.items() if holds), None):
+            self._count("endings", explanation)
+        else:
+            self._report(
+                Invariant.TERMINATE,
+                f"form {flow.form.name} ended with {code} and {'a' if explained else 'no'} reason, "
+                f"where its input gives {expected.code}",
+            )
+
+    def _note_coverage(self) -> None:
+        job = self._job_run.job
+        if not self._job_run.acknowledged:
+            self._count("jobs", "reply not heard")
+            return
+        kind = "duplex" if job.duplex else "simplex"
+        self._count("jobs", "connected")
+        self._count(kind, "-".join(party.method for party in job.parties))
+        for flow in job.flows:
+            self._count("forms", flow.form.kind)
+            for size in (flow.source.sends, flow.sink.receives):
+                self._count("byte sizes", f"{size}-bit" if size in (1, 8, 32, 36, 255) else "other")
+        for party, end in self._ends.items():
+            self._count(
+                "parties", end.closed_by_us.value if end.closed_by_us else "closed by the DRS"
+            )
+            self._count("parties", "stall", sum(step.stall > 0 for step in party.steps))
+
+
+def _common_prefix_length(got: str, due: str) -> int:
+    """How many bits of `got`, from its start, are as they should be."""
+    if due.startswith(got):
+        return len(got)
+    return next(at for at, bit in enumerate(got) if bit != due[at : at + 1])
+
+
+def _name(end: PartyConnection) -> str:
+    return f"the party at {end.party.site:02X}:{end.socket:X}"
