@@ -1,10 +1,27 @@
 """The form language of RFC 166, with the dialects of RFC 138 and RFC 194.
 
-``lexer`` and ``parser`` turn text into the tree of ``syntax``. ``interpreter`` is the bitstring
-machine, which defines what that tree means, with the help of ``values``, ``fields`` and
-``matching``. ``compiler`` does the same work faster wherever it can. ``machine`` runs the two
-together in short slices, and ``steps`` runs the interpreter a term at a time. ``catalog`` is the
-library of ready-made forms.
+From text to a program:
+
+* ``lexer`` splits a form's text into tokens, ``parser`` builds the tree that ``syntax`` defines,
+  and ``literals`` reads the quoted values.
+* ``errors`` has the exceptions and the warning.
+
+What a program means:
+
+* ``datatypes`` lists the types and the limits, and ``codepages`` the EBCDIC alphabets.
+* ``values`` has arithmetic, comparison and conversion.
+* ``scope`` holds the names of a running form, and evaluates expressions and descriptors.
+* ``streams`` buffers the input and the output, and ``matching`` tests fields against the input.
+* ``interpreter`` is the bitstring machine. It applies one term at a time, and defines the language.
+* ``failures`` words the reason why a form failed.
+
+Running a program:
+
+* ``form`` has ``Form``, where a caller starts.
+* ``machine`` runs a form on a stream in short slices, whose cost ``tasks`` counts.
+* ``compiler`` does the interpreter's work faster, and ``cycles`` detects an endless loop early.
+* ``steps`` runs the interpreter and records what each term did.
+* ``catalog`` reads the ready-made forms in ``library/``.
 
 This package does no network I/O. It imports bitstring and ebcdic, and never Twisted or ncp_sim.
 """

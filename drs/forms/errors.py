@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 
 class FormSyntaxError(ValueError):
-    """The text is not a form. Lines and columns count from 1."""
+    """The error for text that is not a form. Lines and columns count from 1."""
 
     def __init__(self, message: str, line: int, column: int) -> None:
         super().__init__(message, line, column)
@@ -18,7 +18,7 @@ class FormSyntaxError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class FormWarning:
-    """Something in a form's text that was accepted, but is probably a slip."""
+    """A warning about text that was accepted, but is probably a mistake."""
 
     message: str
     line: int
@@ -28,5 +28,5 @@ class FormWarning:
         return f"line {self.line}, column {self.column}: {self.message}"
 
 
-class Fault(Exception):
-    """Fails a running form. It holds the cause, and the machine adds the place."""
+class FormFailure(Exception):
+    """The error that ends a running form. It holds the cause, and the machine adds the place."""

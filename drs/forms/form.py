@@ -8,7 +8,7 @@ from drs.forms.compiler import Compiled, is_compilable
 from drs.forms.errors import FormWarning
 from drs.forms.machine import Machine
 from drs.forms.parser import parse
-from drs.forms.steps import Step, trace
+from drs.forms.steps import Step, iterate_steps
 from drs.forms.streams import Piece
 
 
@@ -57,4 +57,4 @@ class Form:
         Without ``ended``, the data is only the input so far, and the steps stop where a machine
         would wait for more.
         """
-        return trace(self._program, data, ended)
+        return iterate_steps(self._program, data, ended)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from drs.forms import values
 from drs.forms.datatypes import RUNAWAY_BITS, RUNAWAY_RULES
-from drs.forms.errors import Fault
+from drs.forms.errors import FormFailure
 from drs.forms.failures import name_input, name_term
-from drs.forms.fields import Field, Scope
-from drs.forms.matching import Probe, Run, decide, take_units
+from drs.forms.matching import FieldMatcher, ScanEnd, decide, take_units
+from drs.forms.scope import Field, Scope
 from drs.forms.streams import Stream
 from drs.forms.syntax import Assignment, Comparison, Descriptor, Program, Reference, Rule, Transfer
 from drs.forms.tasks import Task
@@ -17,26 +17,29 @@ FAILED = -1
 
 
 class Scan(NamedTuple):
-    """What a ``#`` did."""
+    """A record of the units that one ``#`` took, which ``steps`` shows."""
 
     start: int
     unit: Field
-    stopper: Field | None
-    run: Run
+    terminator: Field | None
+    run: ScanEnd
 
 
-class Miss(NamedTuple):
+class Mismatch(NamedTuple):
     """An input term that failed, with no term applied since."""
 
     rule: int
     term: int
     position: int
-    probe: Probe | None
+    matcher: FieldMatcher | None
     """None for a comparison."""
 
 
 class Interpreter:
-    """The whole state of a running form. Compiled code borrows it between terms."""
+    """The bitstring machine for one stream, with the whole state of the running form.
+
+    Compiled code reads and updates the same state between terms.
+    """
 
     def __init__(self, program: Program) -> None:
         self.program = program
@@ -61,7 +64,7 @@ class Interpreter:
         self.idle_from = 0
         """The output pointer when input was last consumed."""
         self.substitutions = 0
-        self.miss: Miss | None = None
+        self.mismatch: Mismatch | None = None
         self.scan: Scan | None = None
         self.succeeded = False
         self.matched = 0
@@ -86,14 +89,14 @@ class Interpreter:
                 yield from self._follow(rule)
             else:
                 self._leave(self.rule + 1)
-        except Fault as fault:
+        except FormFailure as failure:
             place = name_term(self.program, self.rule, self.term)
-            self._fail(f"{fault}: {place}, {name_input(self.input, self.origin, self.cursor)}")
+            self._fail(f"{failure}: {place}, {name_input(self.input, self.origin, self.cursor)}")
 
     # Terms
 
     def _apply(self, rule: Rule) -> Task[bool]:
-        self.miss = self.scan = None
+        self.mismatch = self.scan = None
         self.succeeded, self.matched = False, self.cursor
         is_input = self.term < rule.inputs
         match action := rule.terms[self.term].action:
@@ -108,7 +111,7 @@ class Interpreter:
                 second = yield from self.scope.value(right)
                 holds = values.compare(first, connective, second, self.program.dialect)
                 if is_input and not holds:
-                    self.miss = Miss(self.rule, self.term, self.cursor, None)
+                    self.mismatch = Mismatch(self.rule, self.term, self.cursor, None)
                 return holds
         return True
 
@@ -117,9 +120,9 @@ class Interpreter:
         start = end = self.cursor
         indefinite = isinstance(term, Descriptor) and term.indefinite
         if not indefinite or self.program.dialect == 138:
-            probe = Probe(field, self.input, start)
-            if not (yield from decide(probe)):
-                self.miss = Miss(self.rule, self.term, start, probe)
+            matcher = FieldMatcher(field, self.input, start)
+            if not (yield from decide(matcher)):
+                self.mismatch = Mismatch(self.rule, self.term, start, matcher)
                 return False
             end += field.size
         if indefinite:
@@ -132,15 +135,15 @@ class Interpreter:
         return True
 
     def _scan(self, rule: Rule, unit: Field, start: int, limit: int) -> Task[int]:
-        stopper = None
-        if following := self.program.stopper(rule, self.term):
+        terminator = None
+        if following := self.program.terminator(rule, self.term):
             try:
                 field = yield from self.scope.field(following, is_input=True)
-                stopper = field if field.size else None
-            except Fault:
+                terminator = field if field.size else None
+            except FormFailure:
                 pass  # That term will fail the form itself, if control reaches it.
-        run = yield from take_units(unit, stopper, self.input, start, limit)
-        self.scan = Scan(start, unit, stopper, run)
+        run = yield from take_units(unit, terminator, self.input, start, limit)
+        self.scan = Scan(start, unit, terminator, run)
         return run.end
 
     def _emit(self, term: Reference | Descriptor) -> Task[None]:
@@ -150,7 +153,7 @@ class Interpreter:
         if isinstance(term, Descriptor) and term.name:
             self.scope.names[term.name] = Value(field.type, field.bits)
         if self.output.size - self.idle_from >= RUNAWAY_BITS:
-            raise Fault("runaway form, which emitted 1 MiB without consuming input")
+            raise FormFailure("runaway form, which emitted 1 MiB without consuming input")
 
     # Control
 
@@ -174,13 +177,13 @@ class Interpreter:
         elif where in self.program.labels:
             self._leave(self.program.labels[where])
         else:
-            raise Fault(f"no rule has the label {where}")
+            raise FormFailure(f"no rule has the label {where}")
 
     def _leave(self, following: int) -> None:
         if self.pointer == self.origin:
             self.idle_rules += 1
             if self.idle_rules >= RUNAWAY_RULES:
-                raise Fault(
+                raise FormFailure(
                     f"runaway form, which applied {RUNAWAY_RULES:,} rules without consuming input"
                 )
         self.rule, self.term = following, 0
@@ -205,25 +208,25 @@ class Interpreter:
         return len(rest) < 8 and not rest.any(1)
 
     def _explain_no_match(self) -> Task[str]:
-        stream, miss = self.input, self.miss
-        offender = miss.probe.offender() if miss and miss.probe else None
-        seen = max(self.pointer + 1, miss.position if miss else 0)
-        if miss and miss.probe:
-            seen = stream.size if offender is None else offender + 1
+        stream, mismatch = self.input, self.mismatch
+        bad_bit = mismatch.matcher.first_mismatch() if mismatch and mismatch.matcher else None
+        seen = max(self.pointer + 1, mismatch.position if mismatch else 0)
+        if mismatch and mismatch.matcher:
+            seen = stream.size if bad_bit is None else bad_bit + 1
         # Bytes are quoted whole, so a piece that stopped inside one has to be completed.
         seen += -seen % 8
         while stream.size < seen and not stream.ended:
             yield None
         seen = min(seen, stream.size)
 
-        if miss is None:
+        if mismatch is None:
             last = name_term(self.program, len(self.program.rules) - 1, 0)
             place, outcome = f"the last, {last},", "consumed nothing"
         else:
-            place = name_term(self.program, miss.rule, miss.term)
-            outcome = "met the end of the input" if miss.probe else "is false"
-            if offender is not None:
-                outcome = f"does not accept {name_input(stream, offender - offender % 8, seen)}"
+            place = name_term(self.program, mismatch.rule, mismatch.term)
+            outcome = "met the end of the input" if mismatch.matcher else "is false"
+            if bad_bit is not None:
+                outcome = f"does not accept {name_input(stream, bad_bit - bad_bit % 8, seen)}"
         return f"no rule matches at {name_input(stream, self.pointer, seen)}: {place} {outcome}"
 
     def _fail(self, error: str) -> None:

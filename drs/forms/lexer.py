@@ -39,6 +39,8 @@ _DIALECT = re.compile(r"/\*dialect([0-9]{1,9})\*/", re.IGNORECASE | re.ASCII)
 
 
 class Token(NamedTuple):
+    """One word or sign of a form, with its offsets in the source."""
+
     kind: str
     """``name``, ``integer``, ``string``, ``assign``, ``connective``, ``end``, or the text."""
     text: str
@@ -47,7 +49,7 @@ class Token(NamedTuple):
 
 
 class Source:
-    """A form's text, and the complaints about it."""
+    """A form's text, which turns offsets into lines and columns and collects the warnings."""
 
     def __init__(self, text: str) -> None:
         self.text = text

@@ -5,13 +5,16 @@ from functools import cache
 from typing import NamedTuple
 
 from drs.forms.datatypes import DataType
-from drs.forms.fields import Field
+from drs.forms.scope import Field
 from drs.forms.streams import Stream
-from drs.forms.tasks import PROBE_TICKS, Task, ticks_for
+from drs.forms.tasks import MATCH_TICKS, Task, ticks_for
 
 
-class Probe:
-    """Whether one field stands at one position. It never looks at the same byte twice."""
+class FieldMatcher:
+    """A test of one field against the input at one position.
+
+    The caller asks again as more input arrives, and bytes that have passed are not tested again.
+    """
 
     __slots__ = ("_checked", "_field", "_start", "_stream", "ticks")
 
@@ -26,7 +29,7 @@ class Probe:
     def verdict(self) -> bool | None:
         """True or False, or None while the input so far leaves it open."""
         size = min(self._field.size, self._stream.size - self._start)
-        self.ticks = PROBE_TICKS + ticks_for(size - self._checked)
+        self.ticks = MATCH_TICKS + ticks_for(size - self._checked)
         if not self._admits(size):
             return False
         self._checked = size - size % 8
@@ -34,7 +37,7 @@ class Probe:
             return True
         return False if self._stream.ended else None
 
-    def offender(self) -> int | None:
+    def first_mismatch(self) -> int | None:
         """The position of the first bit that rules the field out, if any does."""
         size = min(self._field.size, self._stream.size - self._start)
         sizes = range(self._checked + 1, size + 1)
@@ -67,16 +70,16 @@ def _beginnings(kind: DataType, bits: int) -> frozenset[int]:
     return frozenset(code >> (8 - bits) << (8 - bits) for code in kind.valid)
 
 
-def decide(probe: Probe) -> Task[bool]:
-    """Wait for a probe's verdict."""
-    while (verdict := probe.verdict()) is None:
+def decide(matcher: FieldMatcher) -> Task[bool]:
+    """Wait for a matcher's verdict."""
+    while (verdict := matcher.verdict()) is None:
         yield None
-    yield probe.ticks
+    yield matcher.ticks
     return verdict
 
 
-class Run(NamedTuple):
-    """Where ``#`` stopped taking units, and why."""
+class ScanEnd(NamedTuple):
+    """The position at which ``#`` stopped taking units, and the reason."""
 
     end: int
     reason: str
@@ -84,21 +87,21 @@ class Run(NamedTuple):
 
 
 def take_units(
-    unit: Field, stopper: Field | None, stream: Stream, position: int, limit: int
-) -> Task[Run]:
-    """Take units up to the position ``limit``, but not where the stopper would match."""
+    unit: Field, terminator: Field | None, stream: Stream, position: int, limit: int
+) -> Task[ScanEnd]:
+    """Take units up to the position ``limit``, but not where the terminator would match."""
     while position + unit.size <= limit:
-        here = Probe(unit, stream, position)
-        ahead = Probe(stopper, stream, position) if stopper else None
+        here = FieldMatcher(unit, stream, position)
+        ahead = FieldMatcher(terminator, stream, position) if terminator else None
         while True:
             stops = ahead.verdict() if ahead else False
             fits = here.verdict()
             yield here.ticks + (ahead.ticks if ahead else 0)
             # Either answer can end the run, so neither is waited for once the other has.
             if stops or fits is False:
-                return Run(position, "next term" if stops else "no match")
+                return ScanEnd(position, "next term" if stops else "no match")
             if fits and stops is False:
                 break
             yield None
         position += unit.size
-    return Run(position, "limit")
+    return ScanEnd(position, "limit")

@@ -22,7 +22,7 @@ from drs.forms.syntax import (
     Action,
     Arithmetic,
     Assignment,
-    Call,
+    Builtin,
     Comparison,
     Concatenation,
     Descriptor,
@@ -68,6 +68,8 @@ def _shorten(text: str) -> str:
 
 
 class _Parser:
+    """A recursive-descent parser for one form, which looks two tokens ahead."""
+
     def __init__(self, source: Source, dialect: int, page: CodePage) -> None:
         self._source = source
         self._dialect = dialect
@@ -189,7 +191,7 @@ class _Parser:
             length = self._number("a length, ':' or ')'")
         return Descriptor(name, count, kind, value, length, is_input and mark is not None)
 
-    def _type(self) -> DataType | Call:
+    def _type(self) -> DataType | Builtin:
         if self._token.kind == ",":
             self._require(self._token, "leaving the type out", 138)
             return B
@@ -287,14 +289,14 @@ class _Parser:
             return self._call()
         return self._use()
 
-    def _call(self) -> Call:
+    def _call(self) -> Builtin:
         function = self._take()
         if function.text == "T":
             self._require(function, "T()", 194)
         self._take()
         name = self._use()
         self._expect(")", f"')' to close {function.text}(")
-        return Call(function.text, name)
+        return Builtin(function.text, name)
 
     def _integer(self, what: str, limit: int) -> int:
         token = self._take()

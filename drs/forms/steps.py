@@ -11,7 +11,7 @@ from drs.forms.streams import Piece
 from drs.forms.syntax import Program, Rule, Span
 from drs.forms.values import NO_BITS
 
-Next = Literal["term", "rule", "transfer", "top", "end"]
+Destination = Literal["term", "rule", "transfer", "top", "end"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,7 @@ class Binding:
 
 @dataclass(frozen=True, slots=True)
 class LookAhead:
-    """How a ``#`` came to stop."""
+    """A record of where a ``#`` looked ahead, and why it stopped."""
 
     span: Span | None
     """The term that it looked ahead to, or None if it did not look ahead."""
@@ -70,7 +70,7 @@ class Step:
     bound: Binding | None = None
     look_ahead: LookAhead | None = None
 
-    next: Next = "end"
+    next: Destination = "end"
     """Where control goes: the next term, the next rule, a label, round to the top, or nowhere."""
     next_rule: int | None = None
 
@@ -87,7 +87,7 @@ class Step:
         return self.resume < self.after
 
 
-def trace(program: Program, data: Piece, ended: bool) -> Iterator[Step]:
+def iterate_steps(program: Program, data: Piece, ended: bool) -> Iterator[Step]:
     """Apply a form to some data, one term for each step asked for."""
     state = Interpreter(program)
     state.input.append(data)
@@ -127,7 +127,7 @@ def _step(state: Interpreter) -> Step | None:
     bound = _binding(state, term.binds) if succeeded and term.binds else None
     look_ahead = _look_ahead(state, rule, index)
     transfer = term.on_success if succeeded else term.on_failure
-    following: Next = "transfer" if transfer else "term" if state.term else "rule"
+    following: Destination = "transfer" if transfer else "term" if state.term else "rule"
     if _reach_term(state):
         following = "top"
 
@@ -182,8 +182,8 @@ def _binding(state: Interpreter, name: str) -> Binding:
 def _look_ahead(state: Interpreter, rule: Rule, index: int) -> LookAhead | None:
     if state.scan is None:
         return None
-    start, unit, stopper, run = state.scan
-    if stopper is None:
+    start, unit, terminator, run = state.scan
+    if terminator is None:
         return LookAhead(None, range(0), 0, run.reason)
     peeks = range(start, run.end + (run.reason != "limit"), unit.size)
-    return LookAhead(rule.terms[index + 1].span, peeks, stopper.size, run.reason)
+    return LookAhead(rule.terms[index + 1].span, peeks, terminator.size, run.reason)

@@ -8,7 +8,7 @@ Piece = bytes | bytearray | memoryview | Bits
 
 
 class Stream:
-    """The latest part of a stream of bits."""
+    """A buffer that holds the part of a stream of bits that is still needed."""
 
     __slots__ = ("base", "data", "ended", "size")
 

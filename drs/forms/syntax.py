@@ -19,18 +19,20 @@ class Span:
     column: int
 
 
-class Call(NamedTuple):
-    """``L(name)``, ``V(name)`` or ``T(name)``."""
+class Builtin(NamedTuple):
+    """A built-in function of a name: ``L(name)``, ``V(name)`` or ``T(name)``."""
 
     function: str
     name: str
 
 
-Primary = int | str | Call
+Primary = int | str | Builtin
 """An INTEGER, a name, or a function of a name."""
 
 
 class Arithmetic(NamedTuple):
+    """Operands joined by ``+``, ``-``, ``*`` and ``/``, which apply from left to right."""
+
     first: Primary
     rest: tuple[tuple[str, Primary], ...]
     """Each operator with its right operand."""
@@ -40,6 +42,8 @@ Number = Primary | Arithmetic
 
 
 class Concatenation(NamedTuple):
+    """Values joined by ``||``."""
+
     parts: tuple[Number | Value, ...]
 
 
@@ -53,11 +57,11 @@ class Reference(NamedTuple):
 
 
 class Descriptor(NamedTuple):
-    """``name(replication, type, value, length)``."""
+    """A term that describes a field: ``name(replication, type, value, length)``."""
 
     name: str | None
     replication: Number | None
-    type: DataType | Call
+    type: DataType | Builtin
     value: Expression | None
     length: Number | None
     indefinite: bool
@@ -65,12 +69,16 @@ class Descriptor(NamedTuple):
 
 
 class Comparison(NamedTuple):
+    """A test of two values, such as ``(N .LT. 80)``."""
+
     left: Expression
     connective: str
     right: Expression
 
 
 class Assignment(NamedTuple):
+    """A term that gives a name a value, such as ``(N .<=. N+1)``."""
+
     name: str
     value: Expression
 
@@ -80,13 +88,15 @@ Action = Reference | Descriptor | Comparison | Assignment | None
 
 
 class Transfer(NamedTuple):
-    """Control goes to the label ``where``, or the form returns ``where`` as its code."""
+    """A jump to the label ``where``, or a return with ``where`` as the code."""
 
     where: Number
     returns: bool
 
 
 class Term(NamedTuple):
+    """One action of a rule, with the transfers that may follow it."""
+
     action: Action
     on_success: Transfer | None
     on_failure: Transfer | None
@@ -100,6 +110,8 @@ class Term(NamedTuple):
 
 
 class Rule(NamedTuple):
+    """A list of input terms and then output terms, with an optional label."""
+
     label: int | None
     terms: tuple[Term, ...]
     inputs: int
@@ -109,7 +121,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Program:
-    """All that a machine needs to know of a form."""
+    """A parsed form, with all that a machine needs to run it."""
 
     rules: tuple[Rule, ...]
     labels: Mapping[int, int]
@@ -123,7 +135,7 @@ class Program:
         """The number of terms, with an empty rule counted as one."""
         return sum(len(rule.terms) or 1 for rule in self.rules)
 
-    def stopper(self, rule: Rule, index: int) -> Reference | Descriptor | None:
+    def terminator(self, rule: Rule, index: int) -> Reference | Descriptor | None:
         """The term that a ``#`` at this place looks ahead to, if any."""
         if self.dialect == 194 or index + 1 >= rule.inputs:
             return None
@@ -141,14 +153,15 @@ class Program:
             return False
         if rule.terms[index].on_success is None:
             return True
-        # RFC 138's packing example counts on this; RFC 166 rules it out in so many words.
+        # RFC 166 says that a transfer from the input side consumes nothing. RFC 138's packing
+        # example works only if a transfer from the last term of the whole rule does consume.
         return self.dialect == 138 and rule.inputs == len(rule.terms)
 
 
 def names_in(expression: Expression | DataType | None) -> Iterator[str]:
     """The names that an expression reads."""
     match expression:
-        case str(name) | Call(name=name):
+        case str(name) | Builtin(name=name):
             yield name
         case Arithmetic(first, rest):
             for operand in (first, *(operand for _, operand in rest)):

@@ -17,7 +17,7 @@ BYTES_PER_TICK = 128
 
 TERM_TICKS = 40
 OPERAND_TICKS = 12
-PROBE_TICKS = 16
+MATCH_TICKS = 16
 
 
 def ticks_for(bits: int) -> int:

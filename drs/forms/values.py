@@ -10,7 +10,7 @@ from bitstring import Bits
 
 from drs.forms.codepages import CodePage
 from drs.forms.datatypes import INTEGER, MAX_INTEGER, DataType, declared
-from drs.forms.errors import Fault
+from drs.forms.errors import FormFailure
 
 NO_BITS = Bits()
 
@@ -67,7 +67,7 @@ def wrap(number: int) -> int:
 def divide(dividend: int, divisor: int) -> int:
     """Divide toward zero."""
     if divisor == 0:
-        raise Fault("division by zero")
+        raise FormFailure("division by zero")
     quotient = abs(dividend) // abs(divisor)
     return quotient if (dividend < 0) == (divisor < 0) else -quotient
 
@@ -98,7 +98,7 @@ def numeric_value(value: Value, page: CodePage) -> int:
     )
     if number is None:
         shown = value.text(page)
-        raise Fault(
+        raise FormFailure(
             f"V() needs a decimal number from {-MAX_INTEGER - 1} to {MAX_INTEGER}, "
             f"not {shown[:20]!a}{'...' * (len(shown) > 20)}"
         )
@@ -108,7 +108,7 @@ def numeric_value(value: Value, page: CodePage) -> int:
 def check_limit(kind: DataType, size: int) -> None:
     """Fail the form if one value of this type cannot be ``size`` bits long."""
     if size > kind.limit:
-        raise Fault(
+        raise FormFailure(
             f"a value of {kind.describe(size)} passes the limit of {kind.describe(kind.limit)}"
         )
 
@@ -116,7 +116,9 @@ def check_limit(kind: DataType, size: int) -> None:
 def concatenate(left: Value, right: Value) -> Value:
     kind = declared(left.type)
     if kind is not declared(right.type):
-        raise Fault(f"|| needs values of one type, not {left.type.name} and {right.type.name}")
+        raise FormFailure(
+            f"|| needs values of one type, not {left.type.name} and {right.type.name}"
+        )
     check_limit(kind, len(left.bits) + len(right.bits))
     return Value(kind, left.bits + right.bits)
 
@@ -134,7 +136,7 @@ def compare(left: Value, connective: str, right: Value, dialect: int) -> bool:
         if dialect == 194 and connective in (".EQ.", ".NE."):
             return connective == ".NE."
         if dialect != 194 or left.type is not right.type:
-            raise Fault(
+            raise FormFailure(
                 f"cannot compare {left.type.name} of length {left.length} "
                 f"with {right.type.name} of length {right.length}"
             )

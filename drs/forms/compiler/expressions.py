@@ -73,7 +73,7 @@ class Expressions:
             length = text.length._replace(code=f"len({variable})")
             self._names[name] = text._replace(code=variable, length=length)
 
-    def type(self, kind: DataType | syntax.Call) -> DataType:
+    def type(self, kind: DataType | syntax.Builtin) -> DataType:
         return kind if isinstance(kind, DataType) else declared(self.lookup(kind.name).type)
 
     def value(self, expression: Expression) -> Operand:

@@ -18,7 +18,7 @@ from drs.forms.compiler.code import (
 )
 from drs.forms.compiler.expressions import Expressions, as_number
 from drs.forms.datatypes import INTEGER, A, DataType
-from drs.forms.fields import Scope
+from drs.forms.scope import Scope
 from drs.forms.syntax import Descriptor, Reference
 from drs.forms.tasks import complete
 from drs.forms.values import Value

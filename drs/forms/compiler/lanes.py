@@ -13,10 +13,11 @@ from typing import NamedTuple
 
 from bitstring import Bits
 
-from drs.forms import fields, syntax, values
+from drs.forms import scope as fields
+from drs.forms import syntax, values
 from drs.forms.compiler.code import Unsupported
 from drs.forms.datatypes import INTEGER, DataType, declared
-from drs.forms.errors import Fault
+from drs.forms.errors import FormFailure
 from drs.forms.syntax import Assignment, Comparison, Descriptor, Program, Reference, Rule
 from drs.forms.tasks import complete
 from drs.forms.values import Value
@@ -77,9 +78,9 @@ def find_loop(program: Program, rule: int) -> Loop | None:
     """The usual way from the start of a rule back to it, if that is a loop over records."""
     # A test that few values pass may be the exception, such as a terminator, or else the rule.
     trip = _Trip(program, follow_majority=True, effort=0)
-    with suppress(Unsupported, Fault):
+    with suppress(Unsupported, FormFailure):
         return trip.follow(rule)
-    with suppress(Unsupported, Fault):
+    with suppress(Unsupported, FormFailure):
         return _Trip(program, follow_majority=False, effort=trip.effort).follow(rule)
     return None
 
@@ -275,7 +276,7 @@ class _Trip:
                 return Tabulated(None, [expression])
             case str():
                 return self._tabulate(self._value(expression))
-            case syntax.Call("L", name):
+            case syntax.Builtin("L", name):
                 named = self._value(name)
                 return Tabulated(None, [named.size // named.type.unit])
             case syntax.Arithmetic(first, rest):

@@ -41,7 +41,7 @@ class Liveness:
                 live = live - {term.binds} | term.reads
                 if self._can_fail(rule, position):
                     live |= self._through(term.on_failure, following)
-                if _is_indefinite(term.action) and self._program.stopper(rule, position):
+                if _is_indefinite(term.action) and self._program.terminator(rule, position):
                     live |= rule.terms[position + 1].reads
                 self._before[index, position] = live
             self._starts[index] = live

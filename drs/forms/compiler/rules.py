@@ -33,7 +33,7 @@ from drs.forms.compiler.fields import Field, Fields
 from drs.forms.compiler.liveness import Liveness
 from drs.forms.compiler.reading import Reader
 from drs.forms.compiler.writing import emit
-from drs.forms.errors import Fault
+from drs.forms.errors import FormFailure
 from drs.forms.syntax import (
     Assignment,
     Comparison,
@@ -206,7 +206,7 @@ class _Rule:
             if self._form.is_full:
                 raise Unsupported
             write()
-        except (Unsupported, Fault):
+        except (Unsupported, FormFailure):
             del self._writer.lines[kept:]
             self._writer.stop()
             self._form.unsupported.add((self._start.rule, self._index))
@@ -260,7 +260,7 @@ class _Rule:
                 raise Unsupported
             field = Field(field.type, fixed(1), field.type.unit, None)
         stopper = None
-        if following := self._program.stopper(self._rule, self._index):
+        if following := self._program.terminator(self._rule, self._index):
             reads = self._rule.terms[self._index + 1].reads
             stopper = self._fields.field(following, reads, is_input=True)
         return self._reader.take_run(field, stopper)

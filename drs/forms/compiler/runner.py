@@ -219,7 +219,7 @@ class Runner:
         output.size = output.base + 8 * len(output.data) - -point.spare % 8
         state.idle_rules, state.idle_from = found["idle"], output.base + int(8 * found["mark"])
         state.substitutions = found["lost"]
-        state.miss = None
+        state.mismatch = None
         for name, shape in point.shapes.items():
             if (held := found[function.variables[name]]) is not None:
                 state.scope.names[name] = _wrap(held, shape)

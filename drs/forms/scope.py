@@ -1,4 +1,4 @@
-"""What a term stands for, given the names' values: its expressions, and the field it describes."""
+"""The names of a running form, and the evaluation of expressions and descriptors with them."""
 
 from typing import NamedTuple
 
@@ -6,10 +6,10 @@ from bitstring import Bits
 
 from drs.forms import values
 from drs.forms.datatypes import INTEGER, MAX_FIELD_BITS, DataType, declared
-from drs.forms.errors import Fault
+from drs.forms.errors import FormFailure
 from drs.forms.syntax import (
     Arithmetic,
-    Call,
+    Builtin,
     Concatenation,
     Descriptor,
     Expression,
@@ -23,7 +23,7 @@ from drs.forms.values import NO_BITS, Value, check_limit
 
 
 class Field(NamedTuple):
-    """A stretch of either stream."""
+    """An evaluated descriptor: the part of a stream that one term matches or emits."""
 
     type: DataType
     size: int
@@ -70,14 +70,15 @@ class Scope:
     def field(self, term: Reference | Descriptor, is_input: bool) -> Task[Field]:
         """The field that a term matches or emits.
 
-        With ``#`` that is one unit, except in dialect 138, where it is the value that leads.
+        For a term with ``#`` this is the unit that repeats. In dialect 138 it is instead the
+        value that must come before the repeated units.
         """
         if isinstance(term, Reference):
             named = self._lookup(term.name)
             return Field(named.type, len(named.bits), named.bits)
         count = 1 if term.replication is None else (yield from self.number(term.replication))
         kind = term.type
-        if isinstance(kind, Call):
+        if isinstance(kind, Builtin):
             kind = declared(self._lookup(kind.name).type)
         value = None if term.value is None else (yield from self.value(term.value))
         length = None if term.length is None else (yield from self.number(term.length))
@@ -144,7 +145,7 @@ class Scope:
 
     def _lookup(self, name: str) -> Value:
         if name not in self.names:
-            raise Fault(f"{name} has no value yet")
+            raise FormFailure(f"{name} has no value yet")
         return self.names[name]
 
 
@@ -153,6 +154,6 @@ def _check_field(kind: DataType, size: int, single: bool) -> None:
     if single:
         check_limit(kind, size)
     elif size > MAX_FIELD_BITS:
-        raise Fault(
+        raise FormFailure(
             f"a field of {-(-size // 8):,} bytes passes the limit of {MAX_FIELD_BITS // 8:,} bytes"
         )
