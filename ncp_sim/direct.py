@@ -8,6 +8,7 @@ from twisted.internet.defer import Deferred, FirstError, gatherResults
 from twisted.internet.error import ConnectError
 
 from ncp_sim.ncp import Cause, Connection, Ncp, Receiver, Sender
+from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_socket_of
 
 
 @dataclass
@@ -28,7 +29,7 @@ class Pair:
 
 async def connect_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
     """Join two sockets of opposite gender. `byte_size` counts only if `local` is the sender."""
-    if local & 1:
+    if is_send_socket(local):
         return await _opened(Pair(sender=ncp.send_to(local, site, foreign, byte_size)))
     return await _opened(Pair(receiver=ncp.receive_from(local, site, foreign)))
 
@@ -37,9 +38,9 @@ async def connect_duplex(
     ncp: Ncp, local: int, site: int, foreign: int, byte_size: int, foreign_send: int | None = None
 ) -> Pair:
     """Join two processes by their even receive sockets. Their send sockets default to the next."""
-    pair = Pair(ncp.receive_from(local, site, foreign_send or foreign + 1))
+    pair = Pair(ncp.receive_from(local, site, foreign_send or send_socket_of(foreign)))
     try:
-        pair.sender = ncp.send_to(local + 1, site, foreign, byte_size)
+        pair.sender = ncp.send_to(send_socket_of(local), site, foreign, byte_size)
     except ConnectError:
         pair.abort(Cause.ABORTED)
         raise
@@ -57,9 +58,10 @@ def listen_simplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair
 def listen_duplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
     def answer(request: Connection) -> None:
         caller = request.foreign
-        hand_over(connect_duplex(ncp, socket, caller.site, caller.socket - 1, byte_size), accept)
+        foreign = receive_socket_of(caller.socket)
+        hand_over(connect_duplex(ncp, socket, caller.site, foreign, byte_size), accept)
 
-    ncp.listen(socket, answer, needs=(socket + 1,))
+    ncp.listen(socket, answer, needs=(send_socket_of(socket),))
 
 
 def hand_over(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:

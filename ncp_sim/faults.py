@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from math import inf
 
+from ncp_sim import events
 from ncp_sim.host import Host
 from ncp_sim.subnet import Subnet
 from ncp_sim.trace import Trace
@@ -33,7 +34,7 @@ class Faults:
         if not 0 <= rate <= MAX_NOISE:
             raise ValueError(f"noise is 0 to {MAX_NOISE} of the packets, not {rate}")
         ends = self._map.line(one, other)
-        self._emit(ends[0], "line-noise", imps=list(ends), rate=rate)
+        self._record(events.LineNoise(ends[0], ends, rate))
         self._subnet.lines.set_noise(*ends, rate)
 
     def partition(self, imps: Iterable[str | int]) -> None:
@@ -58,13 +59,13 @@ class Faults:
     def crash(self, host: str | int) -> None:
         """Take a host down. The subnet reports it dead until it restarts."""
         crashed = self._host(host)
-        self._emit(crashed.site, "host-down")
+        self._record(events.HostDown(crashed.site))
         crashed.set_crashed(True)
 
     def restart(self, host: str | int) -> None:
         """Bring a crashed host back. It sends RST to each host that it had talked to."""
         crashed = self._host(host)
-        self._emit(crashed.site, "host-up")
+        self._record(events.HostUp(crashed.site))
         crashed.set_crashed(False)
 
     def lose(self, source: str | int, destination: str | int, *, control: bool = False) -> None:
@@ -77,7 +78,7 @@ class Faults:
         if rate is not None and not 0 < rate < inf:
             raise ValueError(f"a reader's rate is above zero octets a second, not {rate}")
         slow = self._host(host)
-        self._emit(slow.site, "slow-reader", rate=rate)
+        self._record(events.SlowReader(slow.site, rate))
         slow.read_rate = rate
 
     def send_raw(self, host: str | int, message: bytes) -> None:
@@ -87,14 +88,14 @@ class Faults:
 
     def _set_cut(self, ends: tuple[int, int], cut: bool) -> None:
         if cut != self._subnet.lines.is_cut(*ends):
-            self._emit(ends[0], "line-down" if cut else "line-up", imps=list(ends))
+            self._record(events.LineDown(ends[0], ends) if cut else events.LineUp(ends[0], ends))
             self._subnet.lines.set_cut(*ends, cut)
 
     def _set_imp_up(self, imp: str | int, up: bool) -> None:
         number = self._map.imp(imp).number
-        self._emit(number, "imp-up" if up else "imp-down", imp=number)
+        self._record(events.ImpUp(number, number) if up else events.ImpDown(number, number))
         self._subnet.set_imp_up(number, up)
 
-    def _emit(self, site: int, event: str, **fields: object) -> None:
+    def _record(self, event: events.FaultEvent) -> None:
         self.count += 1
-        self._trace.emit("imp", site, event, **fields)
+        self._trace.record(event)

@@ -19,13 +19,18 @@ from ncp_sim.ncp import Ncp
 from ncp_sim.ncp.context import Context
 from ncp_sim.subnet import Attachment, Map
 from ncp_sim.trace import Trace
+from ncp_sim.wire.addressing import (
+    format_socket,
+    is_receive_socket,
+    is_send_socket,
+    other_socket_of,
+    same_gender,
+    send_socket_of,
+)
 from ncp_sim.wire.fields import check_byte_size
 
 _Listen = Callable[[Ncp, int, int, Callable[[direct.Pair], None]], None]
 _Connect = Callable[[Ncp, int, int, int, int], Coroutine[Any, Any, direct.Pair]]
-
-_ICP_RULE = "an ICP socket is odd"
-_DUPLEX_RULE = "a duplex connection is named by its even receive socket"
 
 
 class ImpLink(Protocol):
@@ -68,21 +73,21 @@ class Host:
 
     def server_endpoint(self, socket: int | str, *, byte_size: int = 8) -> IStreamServerEndpoint:
         """Listens by ICP, for any number of callers."""
-        return self._server(icp.listen, _gendered(socket, 1, _ICP_RULE), byte_size)
+        return self._server(icp.listen, _icp_socket(socket), byte_size)
 
     def client_endpoint(
         self, host: str | int, socket: int | str, *, byte_size: int = 8
     ) -> IStreamClientEndpoint:
         """Calls by ICP."""
         check_byte_size(byte_size)
-        site, socket = self.map.site(host), _gendered(socket, 1, _ICP_RULE)
+        site, socket = self.map.site(host), _icp_socket(socket)
         return ClientEndpoint(self, partial(icp.call, self.ncp, site, socket, byte_size))
 
     def duplex_server_endpoint(
         self, socket: int | str, *, byte_size: int = 8
     ) -> IStreamServerEndpoint:
         """Listens on an even socket and the next, for one caller at a time."""
-        return self._server(direct.listen_duplex, _gendered(socket, 0, _DUPLEX_RULE), byte_size)
+        return self._server(direct.listen_duplex, _duplex_socket(socket), byte_size)
 
     def duplex_client_endpoint(
         self,
@@ -93,9 +98,9 @@ class Host:
         byte_size: int = 8,
     ) -> IStreamClientEndpoint:
         """Asks for an even socket and the next, from `local` and the next or from fresh ones."""
-        socket = _gendered(socket, 0, _DUPLEX_RULE)
-        local = None if local is None else _gendered(local, 0, _DUPLEX_RULE)
-        return self._client(direct.connect_duplex, local, 0, host, socket, byte_size)
+        socket = _duplex_socket(socket)
+        local = None if local is None else _duplex_socket(local)
+        return self._client(direct.connect_duplex, local, False, host, socket, byte_size)
 
     def simplex_server_endpoint(
         self, socket: int | str, *, byte_size: int = 8
@@ -113,10 +118,12 @@ class Host:
     ) -> IStreamClientEndpoint:
         """Asks for one socket: to send to it if it is even, or to receive from it."""
         socket = parse_socket(socket)
-        gender = ~socket & 1
-        rule = "a connection joins sockets of opposite gender"
-        local = None if local is None else _gendered(local, gender, rule)
-        return self._client(direct.connect_simplex, local, gender, host, socket, byte_size)
+        if local is not None:
+            local = parse_socket(local)
+            if same_gender(local, socket):
+                raise _wrong_gender(local, "a connection joins sockets of opposite gender")
+        sends = is_receive_socket(socket)
+        return self._client(direct.connect_simplex, local, sends, host, socket, byte_size)
 
     def ping(self, host: str | int) -> Deferred[float]:
         """Send ECO, and give the seconds until ERP."""
@@ -156,7 +163,7 @@ class Host:
         self,
         connect: _Connect,
         local: int | None,
-        gender: int,
+        local_sends: bool,
         host: str | int,
         socket: int,
         byte_size: int,
@@ -165,14 +172,29 @@ class Host:
         site = self.map.site(host)
 
         def attempt() -> Coroutine[Any, Any, direct.Pair]:
-            own = self.ncp.fresh_sockets() + gender if local is None else local
+            own = local
+            if own is None:
+                fresh = self.ncp.fresh_sockets()
+                own = send_socket_of(fresh) if local_sends else fresh
             return connect(self.ncp, own, site, socket, byte_size)
 
         return ClientEndpoint(self, attempt)
 
 
-def _gendered(socket: int | str, gender: int, rule: str) -> int:
+def _icp_socket(socket: int | str) -> int:
     socket = parse_socket(socket)
-    if socket & 1 != gender:
-        raise ValueError(f"{rule}: use {socket ^ 1:X}, not {socket:X}")
+    if is_receive_socket(socket):
+        raise _wrong_gender(socket, "an ICP socket is odd")
     return socket
+
+
+def _duplex_socket(socket: int | str) -> int:
+    socket = parse_socket(socket)
+    if is_send_socket(socket):
+        raise _wrong_gender(socket, "a duplex connection is named by its even receive socket")
+    return socket
+
+
+def _wrong_gender(socket: int, rule: str) -> ValueError:
+    better = other_socket_of(socket)
+    return ValueError(f"{rule}: use {format_socket(better)}, not {format_socket(socket)}")

@@ -12,10 +12,12 @@ from typing import Self
 from bitstring import Bits
 from twisted.internet.defer import Deferred
 
+from ncp_sim import events
 from ncp_sim.clock import Timer
 from ncp_sim.direct import Pair, connect_duplex, hand_over
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
 from ncp_sim.ncp import PATIENCE, Cause, Connection, Ncp, Receiver, Sender
+from ncp_sim.wire.addressing import is_send_socket
 
 _SOCKET_BITS = 32
 _LAST_USER_SOCKET = 0xFFFFFFFC
@@ -28,11 +30,11 @@ async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
     """The user's side. Fails with a `ConnectError`, and may be cancelled."""
     user = ncp.fresh_sockets()
     with _Exchange(ncp, site, socket, user) as exchange:
-        exchange.emit("call")
+        exchange.record(events.IcpCalled)
         exchange.contact = contact = ncp.receive_from(user, site, socket)
         await contact.when_open()
         exchange.server = await _read_socket(ncp, contact)
-        exchange.emit("switch")
+        exchange.record(events.IcpSwitched)
         return await connect_duplex(ncp, user + 2, site, exchange.server, byte_size)
 
 
@@ -48,7 +50,7 @@ async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:
             raise Refused(f"there is no socket three above {user:X}")
         ncp.require_link(site)
         exchange.server = ncp.fresh_sockets()
-        exchange.emit("answer")
+        exchange.record(events.IcpAnswered)
         exchange.contact = contact = ncp.send_to(socket, site, user, _SOCKET_BITS)
         await _send_socket(ncp, contact, exchange.server)
         return await connect_duplex(ncp, exchange.server, site, user + 2, byte_size)
@@ -79,7 +81,7 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     if len(number) > _SOCKET_BITS:
         raise Unavailable(f"{contact.foreign} sent {len(number)} bits for a socket, unlike ICP")
     server = int.from_bytes(number.to_bytes())
-    if server & 1:
+    if is_send_socket(server):
         raise Unavailable(f"{contact.foreign} sent the odd socket {server:X}, unlike ICP")
     return server
 
@@ -128,18 +130,11 @@ class _Exchange:
     server: int | None = None
     contact: Connection | None = None
 
-    def emit(self, event: str, **fields: str) -> None:
+    def record(self, kind: type[events.IcpEvent], *cause: str) -> None:
         context = self.ncp.context
-        context.trace.emit(
-            "icp",
-            context.site,
-            event,
-            peer=f"{self.site:02X}",
-            L=f"{self.socket:08X}",
-            U=f"{self.user:08X}",
-            S=None if self.server is None else f"{self.server:08X}",
-            **fields,
-        )
+        if context.trace.active:
+            sockets = self.socket, self.user, self.server
+            context.trace.record(kind(context.site, self.site, *sockets, *cause))
 
     def __enter__(self) -> Self:
         return self
@@ -148,8 +143,8 @@ class _Exchange:
         self, kind: object, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         if error is None:
-            self.emit("open")
+            self.record(events.IcpOpened)
         elif isinstance(error, Exception):
-            self.emit("failed", cause=str(error) or "cancelled")
+            self.record(events.IcpFailed, str(error) or "cancelled")
             if self.contact is not None:
                 self.contact.abort(Cause.ABORTED)

@@ -11,8 +11,10 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 
+from ncp_sim import events
 from ncp_sim.clock import Clock
 from ncp_sim.errors import Stuck
+from ncp_sim.event_format import EventMapping
 from ncp_sim.faults import Faults
 from ncp_sim.host import Host
 from ncp_sim.ncp import PATIENCE
@@ -183,16 +185,9 @@ class Network:
         return self._text_limits.get(site, MAX_TEXT)
 
 
-def start_event(time: float, map: Map, seed: int) -> dict[str, Any]:
-    """The first event of a trace, which makes the rest readable with nothing else at hand."""
-    return {
-        "t": time,
-        "layer": "imp",
-        "host": "00",
-        "event": "start",
-        "format": FORMAT,
-        "seed": seed,
-        "imps": [asdict(imp) for imp in map.imps.values()],
-        "lines": [{"imps": list(ends), "speed": speed} for ends, speed in map.speeds.items()],
-        "hosts": {f"{site:02X}": name for name, site in map.hosts.items()},
-    }
+def start_event(time: float, map: Map, seed: int) -> EventMapping:
+    """The first event of a trace, as observers get it."""
+    imps = [events.MapImp(**asdict(imp)) for imp in map.imps.values()]
+    lines = [events.MapLine(ends, speed) for ends, speed in map.speeds.items()]
+    hosts = {site: name for name, site in map.hosts.items()}
+    return events.Start(0, FORMAT, seed, imps, lines, hosts, t=time).to_mapping()

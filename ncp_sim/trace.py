@@ -6,14 +6,17 @@ from typing import Any, TextIO
 
 from twisted.internet.interfaces import IReactorTime
 
+from ncp_sim.event_format import EventMapping, TraceEvent
+from ncp_sim.wire.addressing import format_site
+
 FORMAT = 1
 
-Event = dict[str, Any]
-Observer = Callable[[Event], None]
+Event = EventMapping
+Observer = Callable[[EventMapping], None]
 
 
 class Trace:
-    """Hands each event to its observers, and keeps none."""
+    """A network's stream of events. It hands each to its observers as a mapping, and keeps none."""
 
     def __init__(self, clock: IReactorTime) -> None:
         self._clock = clock
@@ -36,20 +39,34 @@ class Trace:
         """A reading of the clock as the trace gives it: from its own start, to the microsecond."""
         return round(seconds - self._origin, 6)
 
+    def record(self, event: TraceEvent) -> None:
+        """Stamp an event with the time, and hand it to the observers."""
+        if self.active:
+            event.t = self.time(self._clock.seconds())
+            mapping = event.to_mapping()
+            for observer in self._observers:
+                observer(mapping)
+
     def emit(self, layer: str, site: int, event: str, /, **fields: Any) -> None:
-        if not self.active:
-            return
-        now = self.time(self._clock.seconds())
-        record = {"t": now, "layer": layer, "host": f"{site:02X}", "event": event, **fields}
-        for observer in self._observers:
-            observer(record)
+        """Record an event that has no type. The fields go into its mapping as they are."""
+        if self.active:
+            now = self.time(self._clock.seconds())
+            mapping = {
+                "t": now,
+                "layer": layer,
+                "host": format_site(site),
+                "event": event,
+                **fields,
+            }
+            for observer in self._observers:
+                observer(mapping)
 
 
 def json_lines(file: TextIO) -> Observer:
     """An observer that writes each event to a file, as a line of JSON."""
     encode = json.JSONEncoder(separators=(",", ":")).encode
 
-    def write(event: Event) -> None:
+    def write(event: EventMapping) -> None:
         file.write(encode(event) + "\n")
 
     return write

@@ -9,6 +9,7 @@ from collections import deque
 from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
+from ncp_sim import events
 from ncp_sim.bridge.cable import Cable
 from ncp_sim.host import Host
 from ncp_sim.network import Network
@@ -94,7 +95,7 @@ class HostPort(Cable):
         self._break(f"site {self.site:02X} sent more than its IMP could hold")
 
     def ready_changed(self, ready: bool) -> None:
-        self._network.trace.emit("imp", self.site, "cable", state="up" if ready else "down")
+        self._network.trace.record(events.UdpLinkChanged(self.site, "up" if ready else "down"))
         if ready:
             self._port.set_ready(True)
         else:
@@ -102,11 +103,11 @@ class HostPort(Cable):
             self._reset_interface()
 
     def peer_restarted(self) -> None:
-        self._network.trace.emit("imp", self.site, "cable", state="restart")
+        self._network.trace.record(events.UdpLinkChanged(self.site, "restart"))
         self._host_gone(f"site {self.site:02X} restarted")
 
     def datagrams_lost(self) -> None:
-        self._network.trace.emit("imp", self.site, "cable", state="gap")
+        self._network.trace.record(events.UdpLinkChanged(self.site, "gap"))
         self._break(f"a datagram from site {self.site:02X} was lost")
 
     def _submit(self) -> None:
@@ -172,17 +173,17 @@ class ImpPort(Cable):
         self.host.message_received(message)
 
     def ready_changed(self, ready: bool) -> None:
-        self.host.trace.emit("imp", self.host.site, "cable", state="up" if ready else "down")
+        self.host.trace.record(events.UdpLinkChanged(self.host.site, "up" if ready else "down"))
         if ready:
             self._announce()  # an IMP that started after us has missed the first time
         self.host.imp_ready(ready)
 
     def peer_restarted(self) -> None:
-        self.host.trace.emit("imp", self.host.site, "cable", state="restart")
+        self.host.trace.record(events.UdpLinkChanged(self.host.site, "restart"))
         self.host.imp_ready(False)
 
     def datagrams_lost(self) -> None:
-        self.host.trace.emit("imp", self.host.site, "cable", state="gap")
+        self.host.trace.record(events.UdpLinkChanged(self.host.site, "gap"))
         ncp = self.host.ncp
         if ncp.connections:
             cause = f"a datagram to site {self.host.site:02X} was lost"

@@ -18,11 +18,13 @@ from typing import Protocol
 
 from twisted.internet.defer import Deferred, fail, succeed
 
+from ncp_sim import events
 from ncp_sim.address import Address
 from ncp_sim.clock import Timer
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
 from ncp_sim.ncp.context import Context
 from ncp_sim.wire import CLS, ERR, Command, ErrorCode
+from ncp_sim.wire.addressing import is_send_socket
 
 PATIENCE = 60.0
 """Seconds to wait for any answer: a matching request or CLS, an ERP, an RRP or a RFNM."""
@@ -95,6 +97,7 @@ class Connection(ABC):
         """The first thing that went wrong."""
         self.on_interrupt: Callable[[], None] | None = None
         self._keeper = keeper
+        self._trace = keeper.context.trace
         self._timer = Timer(keeper.context.clock)
         self._was_open = False
         self._cls_sent = self._cls_received = False
@@ -136,7 +139,7 @@ class Connection(ABC):
         """Interrupt the process at the other end."""
 
     def __str__(self) -> str:
-        arrow = "->" if self.local.socket & 1 else "<-"
+        arrow = "->" if is_send_socket(self.local.socket) else "<-"
         link = f" on link {self.link}" if self.link else ""
         return f"{self.local} {arrow} {self.foreign} {self.state.value}{link}"
 
@@ -188,8 +191,9 @@ class Connection(ABC):
         self._timer.stop()
         self._discard_unsent()
         self._keeper.remove(self)
-        if self._was_open:
-            self._emit("closed", cause=self.error and str(self.error))
+        if self._was_open and self._trace.active:
+            cause = None if self.error is None else str(self.error)
+            self._trace.record(events.ConnectionClosed(*self._event_fields(), cause))
 
     def report(self) -> None:
         self._report_open()
@@ -218,7 +222,8 @@ class Connection(ABC):
         self.state = State.OPEN
         self._was_open = True
         self._timer.stop()
-        self._emit("open")
+        if self._trace.active:
+            self._trace.record(events.ConnectionOpened(*self._event_fields()))
         self._report_open()
 
     def _request_timed_out(self) -> None:
@@ -268,18 +273,14 @@ class Connection(ABC):
             callback, self._on_end = self._on_end, None
             callback(self.error)
 
-    def _emit(self, event: str, **fields: object) -> None:
-        context = self._keeper.context
-        if context.trace.active:
-            context.emit(
-                event,
-                self.foreign.site,
-                local=f"{self.local.socket:08X}",
-                foreign=f"{self.foreign.socket:08X}",
-                link=self.link,
-                size=self.byte_size,
-                **fields,
+    def _record_data(self, direction: events.Direction, count: int) -> None:
+        if self._trace.active:
+            left = self.messages, self.bits
+            self._trace.record(
+                events.ConnectionData(*self._event_fields(), direction, count, *left)
             )
 
-    def _emit_data(self, direction: str, count: int) -> None:
-        self._emit("data", direction=direction, count=count, messages=self.messages, bits=self.bits)
+    def _event_fields(self) -> tuple[int, int, int, int, int, int]:
+        """The fields that every `ConnectionEvent` has."""
+        local, foreign = self.local, self.foreign
+        return local.site, foreign.site, local.socket, foreign.socket, self.link, self.byte_size

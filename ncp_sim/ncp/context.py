@@ -18,6 +18,3 @@ class Context:
     trace: Trace
     text_limit: Callable[[int], int]
     """The most octets of text to send in one message to a site."""
-
-    def emit(self, event: str, peer: int, /, **fields: object) -> None:
-        self.trace.emit("ncp", self.site, event, peer=f"{peer:02X}", **fields)

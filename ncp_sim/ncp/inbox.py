@@ -1,5 +1,6 @@
 """Messages from a foreign host: each is checked, and then obeyed or answered with ERR."""
 
+from ncp_sim import events
 from ncp_sim.errors import Unavailable
 from ncp_sim.ncp.connection import Cause, Connection, State, read_notice
 from ncp_sim.ncp.peer import Peer
@@ -72,9 +73,11 @@ def _data(peer: Peer, link: int, message: Message | None, raw: bytes) -> None:
 def _command(peer: Peer, command: Command | BadCommand) -> None:
     context = peer.context
     if isinstance(command, BadCommand):
-        context.emit("bad", peer.site, bytes=command.data.hex(), reason=command.reason)
+        context.trace.record(
+            events.BadCommandReceived(context.site, peer.site, command.data, command.reason)
+        )
     elif context.trace.active:
-        context.emit(command.name, peer.site, direction="receive", **command.fields())
+        context.trace.record(events.ControlCommand(context.site, peer.site, "receive", command))
     if isinstance(command, RST):
         peer.rst_received()
     elif isinstance(command, RRP):

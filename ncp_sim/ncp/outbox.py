@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ncp_sim import events
 from ncp_sim.clock import Timer
 from ncp_sim.ncp.context import Context
 from ncp_sim.ncp.sender import Sender
@@ -115,7 +116,8 @@ class Outbox:
             return
         if self._context.trace.active:
             for command in commands:
-                self._context.emit(command.name, self._site, direction="send", **command.fields())
+                event = events.ControlCommand(self._context.site, self._site, "send", command)
+                self._context.trace.record(event)
         leader = Leader(MessageType.REGULAR, self._site, CONTROL_LINK)
         self._transmit(Message(leader, 8, len(text), text), commands=tuple(commands))
         for each in commands:

@@ -65,7 +65,7 @@ class Receiver(Connection):
     def message_received(self, message: Message) -> None:
         self.messages -= 1
         self.bits -= message.bits
-        self._emit_data("receive", message.count)
+        self._record_data("receive", message.count)
         if message.bits:
             self._unread.append(Bits.from_bytes(message.text, length=message.bits))
         self._deliver()

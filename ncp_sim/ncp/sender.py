@@ -108,7 +108,7 @@ class Sender(Connection):
         self.messages -= 1
         self.bits -= len(text)
         self._in_transit = len(text)
-        self._emit_data("send", count)
+        self._record_data("send", count)
         leader = Leader(MessageType.REGULAR, site, self.link)
         return Message(leader, self.byte_size, count, text.to_bytes())
 

@@ -7,6 +7,12 @@ from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.errors import Unavailable
 from ncp_sim.ncp.connection import PATIENCE, Connection, State
+from ncp_sim.wire.addressing import (
+    is_send_socket,
+    other_socket_of,
+    receive_socket_of,
+    send_socket_of,
+)
 
 MAX_QUEUED = 256
 # Sockets below this are where services are called. A call to one that nobody listens on is a
@@ -70,7 +76,7 @@ class Sockets:
     def request_received(self, request: Connection) -> None:
         """Queue a request that matches none of ours, and show it to any listener."""
         socket = request.local.socket
-        stray_call = socket & 1 and socket < _WELL_KNOWN and not self._is_heard(socket)
+        stray_call = is_send_socket(socket) and socket < _WELL_KNOWN and not self._is_heard(socket)
         request.queue(_BRIEF_HOLD if stray_call else PATIENCE)
         self._queues.setdefault(socket, []).append(request)
         self._queued += 1
@@ -89,12 +95,12 @@ class Sockets:
         socket = connection.local.socket
         if self.taken.get(socket) is connection:
             del self.taken[socket]
-            self._offer_soon(socket & ~1)
-            self._offer_soon(socket | 1)
+            self._offer_soon(receive_socket_of(socket))
+            self._offer_soon(send_socket_of(socket))
 
     def _is_heard(self, socket: int) -> bool:
         """Whether a listener has this socket, alone or as the other half of its pair."""
-        partner = self.listeners.get(socket ^ 1)
+        partner = self.listeners.get(other_socket_of(socket))
         return socket in self.listeners or (partner is not None and socket in partner.needs)
 
     def _offer_soon(self, socket: int) -> None:

@@ -7,6 +7,7 @@ from random import Random
 
 from twisted.internet.interfaces import IReactorTime
 
+from ncp_sim import events
 from ncp_sim.subnet.map import Map
 from ncp_sim.trace import Trace
 
@@ -165,15 +166,10 @@ class Lines:
     def _trace_hop(
         self, packet: Packet, channel: _Channel, start: float, end: float, damaged: bool
     ) -> None:
-        self._trace.emit(
-            "imp",
-            channel.start,
-            "hop",
-            id=packet.message_id,
-            packet=packet.number,
-            imps=[channel.start, channel.end],
-            bits=packet.bits,
-            start=self._trace.time(start),
-            end=self._trace.time(end),
-            damaged=damaged,
+        imps = channel.start, channel.end
+        times = self._trace.time(start), self._trace.time(end)
+        self._trace.record(
+            events.Hop(
+                imps[0], packet.message_id, packet.number, imps, packet.bits, *times, damaged
+            )
         )

@@ -8,6 +8,7 @@ from random import Random
 
 from twisted.internet.interfaces import IReactorTime
 
+from ncp_sim import events
 from ncp_sim.subnet.lines import Lines, Packet
 from ncp_sim.subnet.map import Map, imp_of
 from ncp_sim.subnet.port import Attachment, Port
@@ -31,12 +32,6 @@ _HOST_DOWN = (MessageType.DESTINATION_DEAD, 1)
 _TOO_LONG = (MessageType.INCOMPLETE_TRANSMISSION, 1)
 _LOST = (MessageType.INCOMPLETE_TRANSMISSION, 3)
 
-_EVENTS = {
-    MessageType.RFNM: "RFNM",
-    MessageType.DESTINATION_DEAD: "dead",
-    MessageType.INCOMPLETE_TRANSMISSION: "incomplete",
-    MessageType.ERROR_IN_LEADER: "error",
-}
 # A host may send these to tell its IMP something. They go nowhere and get no answer.
 _NOTICES = (
     MessageType.ERROR_IN_LEADER,
@@ -59,6 +54,10 @@ class _Transit:
     missing: int = 0
     lost: bool = False
     given_up: bool = False
+
+    def at_source(self) -> tuple[int, int, int, int]:
+        """The fields of a `MessageEvent` that happens at the source."""
+        return self.source.site, self.id, self.leader.site, self.leader.link
 
 
 class Subnet:
@@ -116,7 +115,7 @@ class Subnet:
         body = message[Leader.SIZE :]
         transit = _Transit(next(self._ids), port, port.outages, leader, body, answered)
         if self._trace.active:
-            self._emit(port.site, "send", transit, leader.site, bytes=message.hex())
+            self._trace.record(events.MessageSent(*transit.at_source(), message))
         if len(message) < Leader.SIZE:
             self._reject(transit, _TOO_SHORT)
         elif leader.type != MessageType.REGULAR:
@@ -181,7 +180,7 @@ class Subnet:
                 return
             source, old = transit.source.site, transit.leader
             if self._trace.active:
-                self._emit(port.site, "deliver", transit, source)
+                self._trace.record(events.MessageDelivered(port.site, transit.id, source, old.link))
             leader = Leader(old.type, source, old.link, old.subtype, old.id, old.flags)
             port.attachment.message_received(leader.encode() + transit.body)
 
@@ -199,7 +198,7 @@ class Subnet:
         """A packet or the answer is gone. The source IMP cannot tell which."""
         if not transit.lost:
             transit.lost = True
-            self._emit(transit.source.site, "lost", transit, transit.leader.site)
+            self._trace.record(events.MessageLost(*transit.at_source()))
             self._clock.callLater(_GIVE_UP_AFTER * self._scale, self._give_up, transit)
 
     def _give_up(self, transit: _Transit) -> None:
@@ -219,20 +218,8 @@ class Subnet:
             if port.outages != transit.outages:
                 return
             if self._trace.active:
-                fields = {"bytes": leader.encode().hex(), "meaning": leader.meaning}
-                self._emit(port.site, _EVENTS[kind], transit, about.site, **fields)
+                self._trace.record(events.MessageAnswered(*transit.at_source(), leader))
             if transit.answered:
                 port.attachment.message_received(leader.encode())
 
         port.hand_out(_LEADER_BITS, taken)
-
-    def _emit(self, site: int, event: str, transit: _Transit, peer: int, **fields: str) -> None:
-        self._trace.emit(
-            "imp",
-            site,
-            event,
-            id=transit.id,
-            peer=f"{peer:02X}",
-            link=transit.leader.link,
-            **fields,
-        )

@@ -5,6 +5,7 @@ from enum import IntEnum
 
 from twisted.internet.protocol import Protocol
 
+from ncp_sim import events
 from ncp_sim.trace import Trace
 from ncp_sim.transport import NcpTransport
 
@@ -63,16 +64,16 @@ class Nvt(Protocol):
         ):
             if piece[0] < 0x80 or self.receiving is not Signal.ASCII:
                 if self._marks_due <= 0 or self.receiving is not Signal.ASCII:
-                    self._emit("text", "receive", bytes=piece.hex())
+                    self._record("receive", piece)
                     self.text_received(piece)
             elif (signal := _SIGNALS.get(piece[0])) is not None:
-                self._emit("signal", "receive", signal=signal.name)
+                self._record("receive", signal)
                 self.signal_received(signal)
 
     def send_text(self, text: bytes) -> None:
         if self.sending is Signal.ASCII and not text.isascii():
             raise ValueError("TELNET text is 7-bit ASCII until another data type is signalled")
-        self._emit("text", "send", bytes=text.hex())
+        self._record("send", text)
         self.transport.write(text)
 
     def send_line(self, line: bytes) -> None:
@@ -82,7 +83,7 @@ class Nvt(Protocol):
     def send_signal(self, signal: Signal) -> None:
         if self.sending is not Signal.ASCII:
             raise ValueError(f"no signal can follow the data type {self.sending.name}")
-        self._emit("signal", "send", signal=signal.name)
+        self._record("send", signal)
         self.transport.write(bytes([signal]))
         if signal in _EIGHT_BIT:
             self.sending = signal
@@ -92,17 +93,12 @@ class Nvt(Protocol):
         self.send_signal(Signal.DATA_MARK)
         self.transport.interrupt()
 
-    def _emit(self, event: str, direction: str, **fields: str) -> None:
+    def _record(self, direction: events.Direction, item: bytes | Signal) -> None:
         if self._trace is None or not self._trace.active:
             return
         here, there = self.transport.getHost(), self.transport.getPeer()
-        self._trace.emit(
-            "telnet",
-            here.site,
-            event,
-            peer=there.host,
-            local=f"{here.socket:08X}",
-            foreign=f"{there.socket:08X}",
-            direction=direction,
-            **fields,
-        )
+        ends = here.site, there.site, here.socket, there.socket
+        if isinstance(item, Signal):
+            self._trace.record(events.TelnetSignal(*ends, direction, item.name))
+        else:
+            self._trace.record(events.TelnetText(*ends, direction, bytes(item)))

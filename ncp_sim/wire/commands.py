@@ -7,6 +7,7 @@ from enum import IntEnum
 from struct import Struct
 from typing import ClassVar, Self
 
+from ncp_sim.wire.addressing import format_socket, is_receive_socket, is_send_socket, same_gender
 from ncp_sim.wire.fields import WireError, check_byte_size
 
 LINKS = range(2, 72)
@@ -51,7 +52,7 @@ class Command:
         shown: dict[str, int | str] = {}
         for name, value in vars(self).items():
             if name.endswith("socket"):
-                shown[name] = f"{value:08X}"
+                shown[name] = format_socket(value, padded=True)
             else:
                 shown[name] = value.hex() if isinstance(value, bytes) else int(value)
         return shown
@@ -76,7 +77,7 @@ class Command:
 
 
 def _check_genders(receive_socket: int, send_socket: int) -> None:
-    if receive_socket & 1 or not send_socket & 1:
+    if is_send_socket(receive_socket) or is_receive_socket(send_socket):
         raise WireError("a connection joins an even receive socket to an odd send socket")
 
 
@@ -140,7 +141,7 @@ class CLS(Command):
     your_socket: int
 
     def _check(self) -> None:
-        if self.my_socket & 1 == self.your_socket & 1:
+        if same_gender(self.my_socket, self.your_socket):
             raise WireError("a connection joins sockets of opposite gender")
 
 
@@ -241,10 +242,11 @@ class RRP(Command):
     opcode = 13
 
 
-_BY_OPCODE: dict[int, type[Command]] = {
-    kind.opcode: kind
+COMMANDS: dict[str, type[Command]] = {
+    kind.__name__: kind
     for kind in (NOP, RTS, STR, CLS, ALL, GVB, RET, INR, INS, ECO, ERP, ERR, RST, RRP)
 }
+_BY_OPCODE = {kind.opcode: kind for kind in COMMANDS.values()}
 
 
 @dataclass(frozen=True)
