@@ -13,14 +13,14 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
-from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import connectProtocol
 from twisted.internet.interfaces import IProtocol
 from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
-from drs.service import DRS_SITE, DRS_SOCKET
-from drs.service.requests import Nak, ends_form, read_name, squeeze
+from drs.protocol import DRS_SITE, DRS_SOCKET, replies, requests
+from drs.protocol.replies import ROLES, Nak
+from drs.waiting import Waiters
 from ncp_sim import Address, Host, NcpTransport
 from ncp_sim.address import parse_socket
 from ncp_sim.direct import Pair
@@ -28,11 +28,8 @@ from ncp_sim.direct import Pair
 __all__ = ["Client", "ControlLost", "Job", "Nak", "Party", "Reply", "Termination"]
 
 _T = TypeVar("_T")
-
-_ROLES = ("user", "server")
-_TERMINATE = re.compile(r"TERMINATE, ([0-9A-F]{2}), ([0-9A-F]{8}), (-?[0-9]+)")
-_WHOSE = re.compile(r"job ([0-9]+), reading the (user|server)")
-_CONNECTED = re.compile(r"job ([0-9]+): user \w+:(\w+), server \w+:(\w+)")
+_AnyAck = replies.Ack | replies.JobStarted
+_Information = list[replies.Information | replies.WhichForm]
 
 
 class ControlLost(Exception):
@@ -50,6 +47,8 @@ class Party:
 
 @dataclass(frozen=True)
 class Reply:
+    """What the service said to a line that it carried out."""
+
     words: str
     """What followed ACK."""
     lines: list[str]
@@ -58,6 +57,8 @@ class Reply:
 
 @dataclass(frozen=True)
 class Termination:
+    """How a form ended: its code, and the reason if the service gave one."""
+
     code: int
     reason: str | None
 
@@ -120,28 +121,28 @@ class Client:
 
     async def command(self, line: str) -> Reply:
         """Send any one line."""
-        return await self._control.ask([line], lambda reply: reply)
+        return await self._control.ask([line], lambda ack, lines: Reply(ack.words, lines))
 
     async def define(self, name: str, source: str) -> list[str]:
         """Store a form under this user ID, and give the warnings about it."""
         # Were DEFFORM refused, or the form ended early, the rest would be taken for commands.
-        name = read_name(squeeze(name))
+        name = requests.parse_name(requests.normalize(name))
         lines = re.split("\r\n|\n|\r", source.removeprefix("\ufeff").removesuffix("\x1a"))
         for number, line in enumerate(lines, 1):
-            if ends_form(line):
+            if requests.parse_endform(line):
                 raise Nak(f"line {number}, column 1: this line would be read as ENDFORM")
-        script = [f"DEFFORM ({name})", *lines, f"ENDFORM ({name})"]
-        return await self._control.ask(script, lambda reply: reply.lines)
+        script = [requests.DefForm(name).line, *lines, requests.EndForm(name).line]
+        return await self._control.ask(script, lambda _, warnings: warnings)
 
     async def purge(self, name: str) -> None:
-        await self.command(f"PURGE ({name})")
+        await self.command(requests.Purge(name).line)
 
     async def names(self, uid: str = "") -> list[str]:
         """The names of a user's forms: by default our own, and for `PUBLIC` the library's."""
-        return (await self.command(f"LISTNAMES ({uid})")).lines
+        return (await self.command(requests.ListNames(uid).line)).lines
 
     async def source(self, name: str) -> str:
-        return "\n".join((await self.command(f"LISTFORM ({name})")).lines)
+        return "\n".join((await self.command(requests.ListForm(name).line)).lines)
 
     async def dummy(self, protocol: IProtocol, host: Host | None = None) -> Party:
         """Open a connection for method C, from our host or another.
@@ -161,14 +162,14 @@ class Client:
         source, sink = _dummy_half(source, 1), _dummy_half(sink, 0)
         if not parse_socket(source.socket) & 1 and parse_socket(sink.socket) & 1:
             raise ValueError("the source has the odd socket and the sink the even one: swap them")
-        return await self._connect("SIMPLEXCONNECT", [source, sink], [form])
+        return await self._connect([source, sink], (form,))
 
     async def duplex(self, user: Party, server: Party, to_server: str, to_user: str) -> Job:
-        return await self._connect("DUPLEXCONNECT", [user, server], [to_server, to_user])
+        return await self._connect([user, server], (to_server, to_user))
 
     async def abort(self, host: str | int, socket: int | str) -> None:
         """Abort whichever job of this user ID has that socket."""
-        await self.command(f"ABORT ({self.host.map.site(host):02X}, {parse_socket(socket):X})")
+        await self.command(requests.Abort(self._address(host, socket)).line)
 
     def close(self) -> None:
         """Hang up, and close the dummy connections that no job took."""
@@ -181,43 +182,42 @@ class Client:
         await connectProtocol(host.client_endpoint(*self._service), control)
         await control.until(lambda: control.greeted)
 
-    async def _connect(self, command: str, parties: list[Party], forms: list[str]) -> Job:
-        named = [Address(self.host.map.site(p.host), parse_socket(p.socket)) for p in parties]
-        words = [
-            f"{address.site:02X}, {address.socket:X}, {party.method}"
-            for address, party in zip(named, parties, strict=True)
-        ]
+    def _address(self, host: str | int, socket: int | str) -> Address:
+        return Address(self.host.map.site(host), parse_socket(socket))
+
+    async def _connect(self, parties: list[Party], forms: tuple[str, ...]) -> Job:
+        named = [self._address(party.host, party.socket) for party in parties]
+        user, server = (
+            requests.PartySpec(role, address.site, address.socket, party.method)
+            for role, address, party in zip(ROLES, named, parties, strict=True)
+        )
 
         # This runs as the ACK is read, since a TERMINATE may be the very next line.
-        def connected(reply: Reply) -> Job:
-            match = _CONNECTED.fullmatch(reply.words)
-            assert match is not None
-            in_use = [
-                replace(address, socket=int(socket, 16))
-                for address, socket in zip(named, match.group(2, 3), strict=True)
-            ]
-            job = Job(int(match[1]), [None] * len(forms), self, named, in_use)
+        def connected(ack: _AnyAck, information: list[str]) -> Job:
+            assert isinstance(ack, replies.JobStarted)
+            job = Job(ack.job, [None] * len(forms), self, named, [ack.user, ack.server])
             self._jobs.append(job)
             for address in named:
                 if dummy := self._dummies.pop(replace(address, socket=address.socket & ~1), None):
                     NcpTransport(*dummy).start()
             return job
 
-        return await self._control.ask([f"{command} ({', '.join(words + forms)})"], connected)
+        return await self._control.ask([requests.Connect(user, server, forms).line], connected)
 
-    def _terminated(self, party: Address, code: int, notes: list[str]) -> None:
+    def _terminated(self, report: replies.Terminate, information: _Information) -> None:
         running = [
             (job, index)
             for job in self._jobs
             for index, termination in enumerate(job.terminations)
-            if termination is None and job._reads[index] == party
+            if termination is None and job._reads[index] == report.source
         ]
-        if notes and (whose := _WHOSE.fullmatch(notes[0])):
+        notes = [each.text for each in information]
+        if information and isinstance(which := information[0], replies.WhichForm):
             notes = notes[1:]
-            wanted = int(whose[1]), _ROLES.index(whose[2])
+            wanted = which.job, ROLES.index(which.role)
             running = [(job, index) for job, index in running if (job.number, index) == wanted]
         for job, index in running[:1]:  # there is none for a CONNECT sent by `command`
-            job.terminations[index] = Termination(code, "\n".join(notes) or None)
+            job.terminations[index] = Termination(report.code, "\n".join(notes) or None)
             if all(job.terminations):
                 self._jobs.remove(job)
 
@@ -227,7 +227,7 @@ class _Question:
     """Some lines that were sent together. The first NAK among their replies is the answer."""
 
     replies_due: int
-    interpret: Callable[[Reply], Any]
+    interpret: Callable[[_AnyAck, list[str]], Any]
     result: Any = None
     nak: Nak | None = None
 
@@ -237,16 +237,16 @@ class _Control(Protocol):
 
     transport: NcpTransport
 
-    def __init__(self, terminated: Callable[[Address, int, list[str]], None]) -> None:
+    def __init__(self, terminated: Callable[[replies.Terminate, _Information], None]) -> None:
         self.greeted = False
         self._terminated = terminated
-        self._partial = b""
-        self._information: list[str] = []
+        self._reader = replies.ReplyReader()
+        self._information: _Information = []
         self._questions: deque[_Question] = deque()
-        self._waiting: list[tuple[Callable[[], bool], Deferred[None]]] = []
+        self._waiters = Waiters()
         self._lost: str | None = None
 
-    async def ask(self, lines: list[str], interpret: Callable[[Reply], _T]) -> _T:
+    async def ask(self, lines: list[str], interpret: Callable[[_AnyAck, list[str]], _T]) -> _T:
         for line in lines:
             if "\n" in line or not line.isascii():
                 raise ValueError(f"the control connection takes single lines of ASCII: {line!r}")
@@ -260,55 +260,40 @@ class _Control(Protocol):
         return result
 
     async def until(self, done: Callable[[], bool]) -> None:
-        if not done() and self._lost is None:
-            self._waiting.append((done, Deferred()))
-            await self._waiting[-1][1]
+        await self._waiters.until(lambda: done() or self._lost is not None)
         if not done():
             raise ControlLost(f"the control connection ended: {self._lost}")
 
     def dataReceived(self, data: bytes) -> None:
-        *lines, self._partial = (self._partial + data).split(b"\r\n")
-        for line in lines:
-            self._line_received(line.decode("ascii", "ignore"))
-        self._wake()
+        for reply in self._reader.feed(data):
+            self._reply_received(reply)
+        self._waiters.wake()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self._lost = reason.getErrorMessage()
-        self._wake()
+        self._waiters.wake()
 
-    def _line_received(self, line: str) -> None:
+    def _reply_received(self, reply: replies.ServiceLine) -> None:
         if not self.greeted:
             self.greeted = True
-        elif line.startswith(" "):
-            self._information.append(line[1:])
+        elif isinstance(reply, replies.Information | replies.WhichForm):
+            self._information.append(reply)
         else:
             information, self._information = self._information, []
-            if match := _TERMINATE.fullmatch(line):
-                party = Address(int(match[1], 16), int(match[2], 16))
-                self._terminated(party, int(match[3]), information)
-            elif line.startswith(("ACK", "NAK")) and self._questions:
-                self._answered(line.startswith("ACK"), Reply(line[4:], information))
+            if isinstance(reply, replies.Terminate):
+                self._terminated(reply, information)
+            elif isinstance(reply, replies.Answer) and self._questions:
+                self._answered(reply, [each.text for each in information])
 
-    def _answered(self, acknowledged: bool, reply: Reply) -> None:
+    def _answered(self, answer: replies.Answer, information: list[str]) -> None:
         question = self._questions[0]
-        if not acknowledged and question.nak is None:
-            question.nak = Nak(reply.words)
-        if question.replies_due == 1:
-            self._questions.popleft()
-            if question.nak is None:
-                question.result = question.interpret(reply)
         question.replies_due -= 1
-
-    def _wake(self) -> None:
-        due, waiting, self._waiting = [], self._waiting, []
-        for done, waiter in waiting:
-            if self._lost is not None or done():
-                due.append(waiter)
-            else:
-                self._waiting.append((done, waiter))
-        for waiter in due:
-            if not waiter.called:  # cancelled
-                waiter.callback(None)
+        if not question.replies_due:
+            self._questions.popleft()
+        if isinstance(answer, Nak):
+            question.nak = question.nak or answer
+        elif not question.replies_due and question.nak is None:
+            question.result = question.interpret(answer, information)
 
 
 def _dummy_half(party: Party, gender: int) -> Party:

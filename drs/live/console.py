@@ -13,7 +13,7 @@ from twisted.logger import Logger
 from drs.live.commands import CommandError, Commands, ConsoleContext
 from drs.live.connection import Display, TelnetConnection
 from drs.live.keyboard import LineEditor, seven_bit
-from drs.service.control import MAX_LINE
+from drs.protocol.requests import MAX_LINE
 from ncp_sim import Host
 from ncp_sim.telnet import TooLong
 

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 
-from drs.service.control import MAX_LINE
+from drs.protocol.requests import MAX_LINE
 from ncp_sim.telnet import TooLong
 
 IAC = b"\xff"

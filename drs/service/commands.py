@@ -1,15 +1,15 @@
 """What each command of the control connection does."""
 
 from drs.forms import catalog
-from drs.service import requests
+from drs.protocol import requests
+from drs.protocol.replies import JobStarted, Nak, Terminate, WhichForm
+from drs.protocol.requests import PUBLIC, USAGE
 from drs.service.control import Control
 from drs.service.definition import Definition
 from drs.service.job import Job
 from drs.service.jobs import Jobs
 from drs.service.relay import Relay
-from drs.service.requests import PUBLIC, USAGE, Nak, Request, read_name
 from drs.service.shelf import Shelf
-from ncp_sim import Address
 
 _HELP = (
     "Sites and sockets are hexadecimal. An odd socket sends and an even one receives.",
@@ -40,12 +40,12 @@ class Commands:
 
     async def obey(self, line: str) -> None:
         if self.uid is None:
-            self._identify(line)
+            self.uid = requests.parse_uid(line)
         elif self._definition is not None:
             await self._define(self.uid, self._definition, line)
-        elif requests.squeeze(line):
-            request = requests.read_request(line)
-            if request.command.endswith("CONNECT"):
+        elif requests.normalize(line):
+            request = requests.parse_request(line, self._jobs.host.map)
+            if isinstance(request, requests.Connect):
                 await self._connect(self.uid, request)
                 return
             await self._manage(self.uid, request)
@@ -55,55 +55,47 @@ class Commands:
         if self._definition is not None:
             self._definition.spoil(cause)
 
-    def _identify(self, line: str) -> None:
-        uid = read_name(requests.squeeze(line), "the first line is your user ID, which")
-        if uid == PUBLIC:
-            raise Nak(f"{PUBLIC} names the library; give another user ID")
-        self.uid = uid
-
     async def _define(self, uid: str, definition: Definition, line: str) -> None:
-        name = requests.ends_form(line)
-        if name is None:
+        end = requests.parse_endform(line)
+        if end is None:
             definition.add(line)
-        elif name != definition.name:
+        elif end.name != definition.name:
             raise Nak(f"the form being defined is {definition.name}; end it by that name")
         else:
             self._definition = None
-            form = await self._shelf.define(uid, name, definition.source())
+            form = await self._shelf.define(uid, end.name, definition.source())
             self._control.inform(*(f"warning: {warning}" for warning in form.warnings))
 
-    async def _manage(self, uid: str, request: Request) -> None:
+    async def _manage(self, uid: str, request: requests.Request) -> None:
         lines: list[str] = []
-        match request.command, request.parameters:
-            case "DEFFORM", [name]:
-                self._definition = Definition(read_name(name))
-            case "ENDFORM", _:
+        match request:
+            case requests.DefForm(name):
+                self._definition = Definition(name)
+            case requests.EndForm():
                 raise Nak("no form is being defined; start one with DEFFORM (form)")
-            case "PURGE", [name]:
-                await self._shelf.purge(uid, read_name(name))
-            case "LISTNAMES", owner:
-                lines = await self._shelf.names(read_name(owner[0], "a user ID") if owner else uid)
-            case "LISTFORM", [name]:
-                source = await self._shelf.source(uid, read_name(name))
+            case requests.Purge(name):
+                await self._shelf.purge(uid, name)
+            case requests.ListNames(owner):
+                lines = await self._shelf.names(owner or uid)
+            case requests.ListForm(name):
+                source = await self._shelf.source(uid, name)
                 lines = source.removesuffix("\n").split("\n")
-            case "ABORT", [site, socket]:
-                number = requests.read_site(site, self._jobs.host.map)
-                job = self._jobs.find(uid, Address(number, requests.read_socket(socket)))
-                job.abort("stopped by ABORT")
-            case "JOBS", _:
+            case requests.Abort(party):
+                self._jobs.find(uid, party).abort("stopped by ABORT")
+            case requests.ListJobs():
                 lines = [line for job in self._jobs.of(uid) for line in _describe(job)]
-            case "HELP", _:
+            case requests.Help():
                 lines = [*(f"{name} {usage}".rstrip() for name, usage in USAGE.items()), *_HELP]
-            case "QUIT", _:
+            case requests.Quit():
                 self._control.quit()
         self._control.inform(*lines)
 
-    async def _connect(self, uid: str, request: Request) -> None:
-        user, server, names = requests.read_connect(request, self._jobs.host.map)
-        forms = [(name, await self._shelf.form(uid, name)) for name in names]
+    async def _connect(self, uid: str, request: requests.Connect) -> None:
+        user, server = request.user, request.server
+        forms = [(name, await self._shelf.form(uid, name)) for name in request.forms]
         job = await self._jobs.connect(uid, self._control, user, server, forms, self._terminated)
         self._owed += job.relays
-        self._control.acknowledge(f"job {job.number}: {_connections(job)}")
+        self._control.send(_started(job))
         job.start()
 
     def _terminated(self, relay: Relay) -> None:
@@ -117,9 +109,9 @@ class Commands:
         self._owed.remove(relay)
         # Method I lets many forms read one named socket, which is all that TERMINATE gives.
         if any(other.source.address == party.address for other in self._owed):
-            self._control.inform(f"job {relay.job.number}, reading the {party.role}")
+            self._control.send(WhichForm(relay.job.number, party.role))
         self._control.inform(*(f"{relay.name}: {note}" for note in notes))
-        self._control.say(f"TERMINATE, {party.site:02X}, {party.socket:08X}, {code}")
+        self._control.send(Terminate(party.address, code))
         self._control.proceed()
 
 
@@ -127,16 +119,17 @@ def _library_source(name: str) -> str | None:
     return catalog.source(name) if name in catalog.names() else None
 
 
-def _connections(job: Job) -> str:
-    """Each party by the socket now in use, which for method I is not the one that was called."""
-    return ", ".join(
-        f"{party.role} {pair.ends[-1].foreign}" if job.duplex and pair.ends else str(party)
+def _started(job: Job) -> JobStarted:
+    """Name each party by the socket in use, which for method I is not the one that was called."""
+    user, server = (
+        pair.ends[-1].foreign if job.duplex and pair.ends else party.address
         for party, pair in job.pairs.items()
     )
+    return JobStarted(job.number, user, server)
 
 
 def _describe(job: Job) -> list[str]:
-    lines = [f"job {job.number}: {_connections(job)}" + ("" if job.relays else ", connecting")]
+    lines = [_started(job).words + ("" if job.relays else ", connecting")]
     for relay in job.relays:
         state = "running" if relay.ending is None else f"ended with {relay.ending.code}"
         lines.append(

@@ -12,13 +12,12 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from drs.service.requests import Nak
-from drs.text import printable
+from drs.protocol.replies import Ack, Greeting, Information, Nak, ServiceLine, encode_replies
+from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
 from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
 
-MAX_LINE = 4096
 # ASCII's SUB, which a user TELNET sends for a character that does not fit in seven bits.
 _SUBSTITUTE = b"\x1a"
 # One message can hold a thousand lines, and other users must not wait for them all.
@@ -71,17 +70,12 @@ class Control(Nvt):
     def connectionMade(self) -> None:
         self._directory[self.user] = self
         self.transport.registerProducer(self, True)
-        self.say(
-            f"DRS AT SITE {self._host.site:02X}. YOU ARE SITE {self.user.site:02X}, "
-            f"RECEIVE SOCKET {self.user.socket:08X}. USER ID?"
-        )
+        self.send(Greeting(self._host.site, self.user))
 
-    def say(self, *lines: str) -> None:
-        if not lines or not self.is_open:
+    def send(self, *replies: ServiceLine) -> None:
+        if not replies or not self.is_open:
             return
-        # Lines quote what users typed, which must not be able to drive a terminal.
-        safe = [line if line.isprintable() else _escaped(line) for line in lines]
-        text = "\r\n".join([*safe, ""]).encode("ascii", "backslashreplace")
+        text = encode_replies(*replies)
         if self._host.trace.active:
             for line in text.splitlines():
                 self._emit_line("send", line)
@@ -89,10 +83,10 @@ class Control(Nvt):
         self.send_text(text)
 
     def inform(self, *lines: str) -> None:
-        self.say(*(" " + line for line in lines))
+        self.send(*map(Information, lines))
 
-    def acknowledge(self, words: str = "") -> None:
-        self.say(f"ACK {words}".rstrip())
+    def acknowledge(self) -> None:
+        self.send(Ack())
 
     def quit(self) -> None:
         """Hang up, after the reply to the line in hand."""
@@ -192,10 +186,10 @@ class Control(Nvt):
             try:
                 await self._carry_out(self._lines.popleft())
             except Nak as nak:
-                self.say(f"NAK {nak}")
+                self.send(nak)
             except Exception:
                 _log.failure("a command failed")
-                self.say("NAK the service failed; its operator has the details")
+                self.send(Nak("the service failed; its operator has the details"))
             done += 1
             if self._lines and done % _LINES_A_TURN == 0:
                 await deferLater(self._host.clock, 0)
@@ -231,7 +225,3 @@ class Control(Nvt):
             direction=direction,
             text=text.decode("ascii"),
         )
-
-
-def _escaped(line: str) -> str:
-    return "\t".join(map(printable, line.split("\t")))

@@ -1,7 +1,7 @@
 """The text of a form, as it is typed between DEFFORM and ENDFORM."""
 
 from drs.forms import MAX_SOURCE
-from drs.service.requests import Nak
+from drs.protocol.replies import Nak
 
 
 class Definition:

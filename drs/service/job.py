@@ -6,9 +6,10 @@ from functools import partial
 from twisted.internet.defer import CancelledError, Deferred, FirstError, gatherResults
 
 from drs.forms import Form
+from drs.protocol.replies import Nak
+from drs.protocol.requests import PartySpec
 from drs.service.parties import Attempt
 from drs.service.relay import Ending, Relay
-from drs.service.requests import Nak, Party
 from drs.service.turns import Turns
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
@@ -40,7 +41,7 @@ class Job:
         self.turns = turns
         self.duplex = len(forms) == 2
         self.relays: list[Relay] = []
-        self.pairs: dict[Party, Pair] = {attempt.party: Pair() for attempt in attempts}
+        self.pairs: dict[PartySpec, Pair] = {attempt.party: Pair() for attempt in attempts}
         self._attempts = attempts
         self._forms = forms
         self._terminated = terminated

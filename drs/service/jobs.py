@@ -4,11 +4,12 @@ from collections.abc import Callable
 from itertools import count
 
 from drs.forms import Form
+from drs.protocol.replies import Nak
+from drs.protocol.requests import PartySpec
 from drs.service.control import Control
 from drs.service.job import Job
 from drs.service.parties import Attempt
 from drs.service.relay import Relay
-from drs.service.requests import Nak, Party
 from drs.service.turns import Turns
 from ncp_sim import Address, Host
 
@@ -44,8 +45,8 @@ class Jobs:
         self,
         uid: str,
         issuer: Control,
-        user: Party,
-        server: Party,
+        user: PartySpec,
+        server: PartySpec,
         forms: list[tuple[str, Form]],
         terminated: Callable[[Relay], None],
     ) -> Job:
@@ -75,7 +76,7 @@ class Jobs:
         for control in list(self.controls.values()):
             control.dismiss()
 
-    def _dummy(self, uid: str, issuer: Control, party: Party) -> Control:
+    def _dummy(self, uid: str, issuer: Control, party: PartySpec) -> Control:
         address = Address(party.site, party.socket & ~1)
         dummy = self.controls.get(address)
         if (

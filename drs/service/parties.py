@@ -5,7 +5,8 @@ from typing import Protocol
 from twisted.internet.defer import Deferred, succeed
 from twisted.internet.error import ConnectError
 
-from drs.service.requests import Nak, Party
+from drs.protocol.replies import Nak
+from drs.protocol.requests import PartySpec
 from ncp_sim import Host, HostDead, icp
 from ncp_sim.direct import Pair, connect_duplex, connect_simplex
 from ncp_sim.ncp import Cause
@@ -24,7 +25,7 @@ class Dummy(Protocol):
 class Attempt:
     """A party's connections, which are not yet the job's: they can still be given back."""
 
-    def __init__(self, party: Party, dummy: Dummy | None) -> None:
+    def __init__(self, party: PartySpec, dummy: Dummy | None) -> None:
         self.party = party
         self._dummy = dummy
         self._pair = Pair()
@@ -60,7 +61,7 @@ class Attempt:
             raise Nak(f"{self.party} by method {self.party.method}: {error}{hint}") from None
 
 
-async def _call(host: Host, party: Party, duplex: bool) -> Pair:
+async def _call(host: Host, party: PartySpec, duplex: bool) -> Pair:
     ncp, site, size = host.ncp, party.site, party.byte_size
     if party.method == "I":
         return await icp.call(ncp, site, (party.send_socket or party.socket) | 1, size)

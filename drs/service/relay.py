@@ -7,7 +7,7 @@ from bitstring import Bits
 from twisted.logger import Logger
 
 from drs.forms import Form
-from drs.service.requests import Party
+from drs.protocol.requests import PartySpec
 from drs.service.turns import Turns
 from ncp_sim import Host
 from ncp_sim.clock import Timer
@@ -51,7 +51,13 @@ class Relay:
     """Reads only while the form is waiting and the way out has room, so back pressure holds."""
 
     def __init__(
-        self, job: Owner, name: str, form: Form, source: Party, receiver: Receiver, sender: Sender
+        self,
+        job: Owner,
+        name: str,
+        form: Form,
+        source: PartySpec,
+        receiver: Receiver,
+        sender: Sender,
     ) -> None:
         self.name = name
         self.form = form

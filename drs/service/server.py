@@ -6,6 +6,7 @@ from functools import partial
 from twisted.internet.defer import maybeDeferred
 from twisted.internet.interfaces import IProtocol
 
+from drs.protocol import DRS_SOCKET
 from drs.service.commands import Commands
 from drs.service.control import Control
 from drs.service.jobs import Jobs
@@ -14,10 +15,6 @@ from drs.service.store import FormStore
 from ncp_sim import Address, Host, NcpTransport, icp
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Cause
-
-DRS_SITE = 0x03
-DRS_SOCKET = 0x501
-"""Decimal 1281, where UCSB ran the service (RFC 437)."""
 
 
 class Service:

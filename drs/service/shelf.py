@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from twisted.internet.defer import Deferred
 
 from drs.forms import Form, FormSyntaxError, catalog
-from drs.service.requests import PUBLIC, Nak
+from drs.protocol.replies import Nak
+from drs.protocol.requests import PUBLIC
 from drs.service.store import FormStore, StoreError
 
 _T = TypeVar("_T")

@@ -6,6 +6,7 @@ from itertools import count
 import pytest
 from twisted.internet.defer import fail
 
+from drs.protocol.replies import Ack, Nak, Terminate
 from drs.service.commands import Commands
 from drs.service.control import Control
 from drs.service.job import Job
@@ -98,9 +99,9 @@ def a_break_has_no_cause(real, self, error):
 
 
 @planted_bug(Invariant.REPLY, "no reply to b'QUIT'", Control, "acknowledge", seed=10)
-def a_line_gets_no_reply(real, self, words=""):
+def a_line_gets_no_reply(real, self):
     if not self._quitting:
-        real(self, words)
+        real(self)
 
 
 @planted_bug(Invariant.REPLY, "answers nothing", Control, "quit", seed=10)
@@ -109,9 +110,9 @@ def a_line_gets_two_replies(real, self):
     real(self)
 
 
-@planted_bug(Invariant.REPLY, "'ACK' for", Control, "say", seed=2)
+@planted_bug(Invariant.REPLY, "'ACK' for", Control, "send", seed=2)
 def a_bad_line_is_acknowledged(real, self, *lines):
-    real(self, *("ACK" if line.startswith("NAK") else line for line in lines))
+    real(self, *(Ack() if isinstance(line, Nak) else line for line in lines))
 
 
 @planted_bug(Invariant.TERMINATE, "none came", Commands, "_terminated", seed=10)
@@ -119,9 +120,9 @@ def an_ending_gets_no_terminate(real, self, ended):
     self._owed.remove(ended)
 
 
-@planted_bug(Invariant.TERMINATE, "no running form", Control, "say", seed=20)
+@planted_bug(Invariant.TERMINATE, "no running form", Control, "send", seed=20)
 def an_ending_gets_two(real, self, *lines):
-    real(self, *lines, *(line for line in lines if line.startswith("TERMINATE")))
+    real(self, *lines, *(line for line in lines if isinstance(line, Terminate)))
 
 
 @planted_bug(Invariant.TERMINATE, "ended with 99", Relay, "_form_ended", seed=20)
