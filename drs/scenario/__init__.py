@@ -1,16 +1,53 @@
 """Scenarios: TOML files that put actors on the network and say what they do and expect.
 
-`load` reads and checks a whole file, and `play` runs it in virtual time. Each kind of step is one
-class that reads its own keys and plays itself: see `actions`, `expectations` and `mishaps`.
+How a run works
+---------------
+`load` reads and checks the whole file before anything runs. Each step becomes a list of parts: at
+most one action or fault, and then any expectations. Each kind of part is a class, whose constructor
+checks the step's keys and whose coroutine `play` carries the part out. A symbol table remembers
+what the earlier steps have set up, so that a misspelt name is reported with its line.
 
-This package imports `drs.service` and `ncp_sim`. It prints nothing: all that happens is an event
-in the trace, which `drs.report` turns into a story or a page.
+`play` builds a `Runtime`, which is a network in virtual time with the DRS and the actors on it, and
+awaits each part in turn. A part reaches an actor's connection by the name that the file gives it.
+Sending only queues the data, which goes on flowing during later steps. Whatever arrives is kept in
+the connection's buffer until an expectation takes it out. Virtual time passes only while a part
+waits, and a wait fails if the connection closes or if no actor's data moves for the scenario's
+`patience`. The first part that fails raises `StepFailed`, which ends the run.
+
+The package prints nothing. All that happens is an event in the trace, which `drs.report` turns into
+a story or a page.
+
+The modules
+-----------
+Each imports only those below it.
+
+    loader          reads a file into a `Scenario`
+    player          plays a `Scenario`, and gives its `Outcome`
+
+    actions         the parts that make an actor call, send, close and so on
+    expectations    the parts that check what has arrived
+    faults          the parts that break and repair the network
+    steps           a step, the interface of its parts, and `Scenario`
+
+    runtime         the state of one run: its network, its waits and its events
+    slot            the connections that go by one name, and how they are opened
+    connection      one connection of an actor
+    send_queue      the data that a connection has yet to write
+    receive_buffer  the data that has arrived and that no step has taken
+
+    symbols         the names that the steps read so far have set up
+    placeholders    `{ann.socket}` and the like, in typed text
+    payload         the data that a step sends or expects
+    model           actors, endpoints and settings: all of a scenario but its steps
+    tables          a TOML file as tables of checked values, and `ScenarioError`
+    key_offsets     where each key stands in a TOML text
 """
 
-from drs.scenario.document import ScenarioError
 from drs.scenario.loader import load, shipped_names
-from drs.scenario.model import Actor, Scenario
+from drs.scenario.model import Actor
 from drs.scenario.player import Outcome, play, start_services
+from drs.scenario.steps import Scenario
+from drs.scenario.tables import ScenarioError
 
 __all__ = [
     "Actor",

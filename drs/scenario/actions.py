@@ -1,274 +1,302 @@
-"""What a step can make an actor do. Each class reads the key that `ACTIONS` gives it."""
+"""The actions that a step can take. `ACTIONS`, at the foot, gives the class for each key."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from bitstring import Bits
 from twisted.internet.error import CannotListenError, ConnectError
 
 from drs.preview import amount, preview, quote
-from drs.scenario.cast import Cast
-from drs.scenario.conversation import Conversation
-from drs.scenario.data import encode, read_data
-from drs.scenario.document import ScenarioError, Table, suggest
-from drs.scenario.model import WAY_KEYS, Part, Way, Who
-from drs.scenario.stage import Failed, Stage
-from drs.scenario.unread import LineSearch
+from drs.scenario.connection import ActorConnection
+from drs.scenario.model import ENDPOINT_KEYS, ConnectionRef, EndpointSpec
+from drs.scenario.payload import encode, read_payload
+from drs.scenario.receive_buffer import LineSearch
+from drs.scenario.runtime import Runtime, StepFailed
+from drs.scenario.steps import PartSyntax
+from drs.scenario.symbols import SymbolTable
+from drs.scenario.tables import ScenarioError, Table, suggest
 from drs.service import DRS_SOCKET
 from ncp_sim.address import parse_socket
 from ncp_sim.telnet import Signal
 
-_LONGEST_WAIT = 86_400
+_MAX_WAIT_SECONDS = 86_400
 _SIGNALS = ("SYNCH", *(signal.name for signal in Signal if signal is not Signal.DATA_MARK))
 
 
 def _check_attempt(
-    stage: Stage, who: Who, what: str, fails: str | None, error: Exception | None
+    runtime: Runtime, who: ConnectionRef, what: str, fails: str | None, error: Exception | None
 ) -> None:
-    """A call or a ping succeeds, unless the step says with which words it `fails`."""
+    """Check the result of a call or a ping, which is `error` if it failed.
+
+    It must have succeeded, unless the step has `fails`. Then it must have failed, with those words
+    in the cause. `what` names the result of a success, such as "a connection".
+    """
     if fails is None:
         if error is not None:
-            raise Failed(who, what, str(error))
+            raise StepFailed(who, what, str(error))
     elif error is None or fails.lower() not in str(error).lower():
-        raise Failed(who, f"a failure with {quote(fails)}", str(error or what))
+        raise StepFailed(who, f"a failure with {quote(fails)}", str(error or what))
     else:
-        stage.passed(who, f"the failure: {error}")
+        runtime.passed(who, f"the failure: {error}")
 
 
-def _type(stage: Stage, conversation: Conversation, line: str, code: str) -> None:
-    stage.emit(conversation.who, "typed", text=line)
-    octets = encode(line + "\r\n", code, stage.scenario.codepage)
-    conversation.send(iter([Bits.from_bytes(octets)]))
+def _type_line(runtime: Runtime, connection: ActorConnection, line: str, code: str) -> None:
+    runtime.emit(connection.who, "typed", text=line)
+    octets = encode(line + "\r\n", code, runtime.setup.codepage)
+    connection.queue_data(iter([Bits.from_bytes(octets)]))
 
 
-class Call:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.who(step)
+class CallAction:
+    """The action `call`, which opens a connection and waits for any greeting from the DRS."""
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.who(step)
         target = step.get("call", str).strip()
         host, colon, socket = target.partition(":")
         if target.upper() == "DRS":
-            self.site, number = cast.scenario.drs_site, DRS_SOCKET
+            self.site, number = symbols.setup.drs_site, DRS_SOCKET
         elif not colon:
             raise step.error("call", 'call "DRS", or a host and a socket as in "UCLA-91:301"')
         else:
-            with step.blaming("call"):
-                self.site, number = cast.scenario.map.site(host), parse_socket(socket)
-        self.way = Way.read(step, "call", number)
+            with step.errors_at("call"):
+                self.site, number = symbols.setup.map.site(host), parse_socket(socket)
+        self.endpoint = EndpointSpec.read(step, "call", number)
         self.fails = step.get("fails", str) if "fails" in step else None
-        cast.call(step, self.who)
+        symbols.add_caller(step, self.who)
 
-    async def play(self, stage: Stage) -> None:
-        seat, scenario = stage.seat(self.who), stage.scenario
-        if seat.current.transport is not None:
-            if not seat.current.over:
+    async def play(self, runtime: Runtime) -> None:
+        slot, setup = runtime.slot(self.who), runtime.setup
+        if slot.current.connected:
+            if not slot.current.closing_or_closed:
                 advice = f'it is still connected; close it, or use who = "{self.who.name}.second"'
-                raise Failed(self.who, "to call", advice)
-            seat.move_on()
-        conversation = seat.current
-        conversation.with_drs = (self.site, self.way.socket) == (scenario.drs_site, DRS_SOCKET)
-        target = f"{scenario.map.name(self.site)}, socket {self.way.socket:X}, {self.way}"
-        stage.emit(self.who, "act", text=f"calls {'the DRS at ' * conversation.with_drs}{target}")
+                raise StepFailed(self.who, "to call", advice)
+            slot.advance()
+        connection = slot.current
+        connection.with_drs = (self.site, self.endpoint.socket) == (setup.drs_site, DRS_SOCKET)
+        target = f"{setup.map.name(self.site)}, socket {self.endpoint.socket:X}, {self.endpoint}"
+        runtime.emit(self.who, "act", text=f"calls {'the DRS at ' * connection.with_drs}{target}")
         error = None
         try:
-            await seat.call(self.site, self.way)
-        except ConnectError as refusal:
-            error = refusal
-        _check_attempt(stage, self.who, "a connection", self.fails, error)
-        if conversation.with_drs and error is None:
-            greeting = LineSearch(conversation.unread, rb"^DRS")
-            await stage.until(greeting.found, conversation, "the DRS's greeting")
+            await slot.call(self.site, self.endpoint)
+        except ConnectError as failure:
+            error = failure
+        _check_attempt(runtime, self.who, "a connection", self.fails, error)
+        if connection.with_drs and error is None:
+            greeting = LineSearch(connection.unread, rb"^DRS")
+            await runtime.until(greeting.found, connection, "the DRS's greeting")
 
 
-class Listen:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.who(step)
-        self.way = Way.read(step, "listen", step.hexadecimal("listen"))
-        cast.listen(step, self.who, self.way)
+class ListenAction:
+    """The action `listen`, which starts to accept callers on a socket."""
 
-    async def play(self, stage: Stage) -> None:
-        stage.emit(self.who, "act", text=f"listens on socket {self.way.socket:X}, {self.way}")
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.who(step)
+        self.endpoint = EndpointSpec.read(step, "listen", step.hexadecimal("listen"))
+        symbols.add_listener(step, self.who, self.endpoint)
+
+    async def play(self, runtime: Runtime) -> None:
+        runtime.emit(
+            self.who, "act", text=f"listens on socket {self.endpoint.socket:X}, {self.endpoint}"
+        )
         try:
-            await stage.seat(self.who).listen(self.way)
+            await runtime.slot(self.who).listen(self.endpoint)
         except CannotListenError as error:
-            raise Failed(self.who, "to listen", str(error.socketError)) from None
+            raise StepFailed(self.who, "to listen", str(error.socketError)) from None
 
 
-class Type:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
-        self.lines = cast.lines(step, "type")
+class TypeAction:
+    """The action `type`, which sends lines of text and waits for no reply."""
 
-    async def play(self, stage: Stage) -> None:
-        conversation, _ = await stage.writer(self.who)
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
+        self.lines = symbols.lines(step, "type")
+
+    async def play(self, runtime: Runtime) -> None:
+        connection = await runtime.writable(self.who)
         for line in self.lines:
-            _type(stage, conversation, stage.fill(line), self.who.actor.code)
+            _type_line(runtime, connection, runtime.fill(line), self.who.actor.code)
 
 
-class Command:
-    """Types lines to the DRS, and waits for the reply to each."""
+class CommandAction:
+    """The action `command`, which types lines to the DRS and checks the reply to each.
 
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
-        self.lines = self._read_lines(step, cast)
-        self.reply = "\n".join(cast.lines(step, "reply")).strip() if "reply" in step else None
+    Every reply must be an ACK, except that the step's `reply` may say what the last one is.
+    """
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
+        self.lines = self._read_lines(step, symbols)
+        self.reply = "\n".join(symbols.lines(step, "reply")).strip() if "reply" in step else None
         if self.reply is not None and (self.reply[:3] not in ("ACK", "NAK") or "\n" in self.reply):
             raise step.error("reply", 'a reply is one line, which starts with "ACK" or "NAK"')
 
-    def _read_lines(self, step: Table, cast: Cast) -> list[str]:
-        return cast.lines(step, "command")
+    def _read_lines(self, step: Table, symbols: SymbolTable) -> list[str]:
+        return symbols.lines(step, "command")
 
-    def _typed(self, stage: Stage) -> list[str]:
-        return [stage.fill(line) for line in self.lines]
+    def _lines_to_type(self, runtime: Runtime) -> list[str]:
+        return [runtime.fill(line) for line in self.lines]
 
-    async def play(self, stage: Stage) -> None:
-        *lines, last = self._typed(stage)
+    async def play(self, runtime: Runtime) -> None:
+        *lines, last = self._lines_to_type(runtime)
         for line in lines:
-            await self._exchange(stage, line, "ACK")
-        reply = stage.fill(self.reply or "ACK")
-        await self._exchange(stage, last, reply)
+            await self._exchange(runtime, line, "ACK")
+        reply = runtime.fill(self.reply or "ACK")
+        await self._exchange(runtime, last, reply)
         if self.reply is not None:
-            stage.passed(self.who, f"the reply {quote(reply)}")
+            runtime.passed(self.who, f"the reply {quote(reply)}")
 
-    async def _exchange(self, stage: Stage, line: str, wanted: str) -> None:
-        conversation, _ = await stage.writer(self.who)
+    async def _exchange(self, runtime: Runtime, line: str, wanted: str) -> None:
+        connection = await runtime.writable(self.who)
         start = 0
-        if conversation.with_drs:
-            # The reply to a line that was typed ahead must not pass for the reply to this one.
+        if connection.with_drs:
+            # An earlier `type` may have sent lines whose replies are still to come. Wait for them
+            # and search only after them, so that none is taken for the reply to this line.
             earlier = "the replies to its earlier lines"
-            await stage.until(lambda: conversation.all_answered, conversation, earlier)
-            start = conversation.unread.octets().rfind(b"\n") + 1
-        _type(stage, conversation, line, "ascii")
+            await runtime.until(lambda: connection.all_answered, connection, earlier)
+            start = connection.unread.octets().rfind(b"\n") + 1
+        _type_line(runtime, connection, line, "ascii")
         what = f"the reply {quote(wanted)} to {quote(line[:80])}"
-        search = LineSearch(conversation.unread, rb"^(ACK|NAK)", start=start)
-        await stage.until(search.found, conversation, what)
+        search = LineSearch(connection.unread, rb"^(ACK|NAK)", start=start)
+        await runtime.until(search.found, connection, what)
         reply = search.line.decode("latin-1").rstrip("\r\n")
         if reply[:3] != wanted[:3] or wanted[3:].strip() not in reply:
-            raise Failed(self.who, what, quote(reply))
+            raise StepFailed(self.who, what, quote(reply))
 
 
-class Define(Command):
-    def _read_lines(self, step: Table, cast: Cast) -> list[str]:
-        name, forms = step.get("define", str).strip().upper(), cast.scenario.forms
+class DefineAction(CommandAction):
+    """The action `define`: a `command` whose lines define one of the scenario's forms."""
+
+    def _read_lines(self, step: Table, symbols: SymbolTable) -> list[str]:
+        name, forms = step.get("define", str).strip().upper(), symbols.setup.forms
         if name not in forms:
             raise step.error("define", f'[forms] has no "{name}"{suggest(name, forms)}')
         self.name = name
         return forms[name]
 
-    def _typed(self, stage: Stage) -> list[str]:
+    def _lines_to_type(self, runtime: Runtime) -> list[str]:
         return [f"DEFFORM ({self.name})", *self.lines, f"ENDFORM ({self.name})"]
 
 
-class Send:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
-        self.data = read_data(step, "send", self.who.actor.code, cast.scenario.codepage)
+class SendAction:
+    """The action `send`, which queues data that goes on flowing during later steps."""
 
-    async def play(self, stage: Stage) -> None:
-        conversation, _ = await stage.writer(self.who)
-        shown = preview(self.data.head(), stage.scenario.codepage)
-        stage.emit(self.who, "act", text=f"sends {amount(self.data.bits)}: {shown}")
-        conversation.send(self._chunks(stage))
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
+        self.data = read_payload(step, "send", self.who.actor.code, symbols.setup.codepage)
 
-    def _chunks(self, stage: Stage) -> Iterator[Bits]:
-        """These are read from inside the transport, perhaps many steps later."""
+    async def play(self, runtime: Runtime) -> None:
+        connection = await runtime.writable(self.who)
+        shown = preview(self.data.head(), runtime.setup.codepage)
+        runtime.emit(self.who, "act", text=f"sends {amount(self.data.bits)}: {shown}")
+        connection.queue_data(self._chunks(runtime))
+
+    def _chunks(self, runtime: Runtime) -> Iterator[Bits]:
+        """Give the data to the transport, which may ask for it many steps after this one."""
         try:
             yield from self.data.chunks()
-        except ScenarioError as trouble:
-            stage.abandon(trouble)
+        except ScenarioError as error:
+            runtime.set_input_error(error)
 
 
-class SendSignal:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
+class SignalAction:
+    """The action `signal`, which sends a TELNET signal."""
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
         self.signal = step.choice("signal", _SIGNALS)
         if self.who.actor.kind != "telnet":
             raise step.error("signal", 'only an actor of kind = "telnet" sends signals')
 
-    async def play(self, stage: Stage) -> None:
-        conversation, _ = await stage.writer(self.who)
-        telnet = conversation.telnet
+    async def play(self, runtime: Runtime) -> None:
+        connection = await runtime.writable(self.who)
+        telnet = connection.telnet
         assert telnet is not None
-        if self.signal != "SYNCH":
-            await stage.until(lambda: conversation.all_written, conversation, "its data to go")
-        stage.emit(self.who, "act", text=f"sends the TELNET signal {self.signal}")
+        if self.signal != "SYNCH":  # A SYNCH is meant to overtake the data, and the rest are not.
+            await runtime.until(lambda: connection.all_written, connection, "its data to go")
+        runtime.emit(self.who, "act", text=f"sends the TELNET signal {self.signal}")
         try:
             if self.signal == "SYNCH":
                 telnet.send_synch()
             else:
                 telnet.send_signal(Signal[self.signal])
         except ValueError as error:
-            raise Failed(self.who, "to send a signal", str(error)) from None
+            raise StepFailed(self.who, "to send a signal", str(error)) from None
 
 
-class Close:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
+class CloseAction:
+    """The action `close`, which closes one direction or both, or aborts the connection."""
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
         self.how = step.values["close"]
         if self.how is not True and self.how not in ("send", "abort"):
             raise step.error("close", 'write close = true, close = "send" or close = "abort"')
 
-    async def play(self, stage: Stage) -> None:
-        conversation, transport = await stage.connection(self.who)
+    async def play(self, runtime: Runtime) -> None:
+        connection = await runtime.opened(self.who)
         if self.how == "abort":
-            stage.emit(self.who, "act", text="aborts the connection")
-            transport.abortConnection()
+            runtime.emit(self.who, "act", text="aborts the connection")
+            connection.abort()
         elif self.how == "send":
-            stage.emit(self.who, "act", text="closes its send socket")
-            conversation.close("send")
+            runtime.emit(self.who, "act", text="closes its send socket")
+            connection.queue_close("send")
         else:
-            stage.emit(self.who, "act", text="closes")
-            conversation.close("both")
+            runtime.emit(self.who, "act", text="closes")
+            connection.queue_close("both")
 
 
-class Reading:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.connected(step)
+class ReadingAction:
+    """The action `reading`, which makes an actor stop reading or read again."""
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.connected(step)
         self.reading = step.get("reading", bool)
 
-    async def play(self, stage: Stage) -> None:
-        conversation, _ = await stage.connection(self.who)
-        stage.emit(self.who, "act", text="reads again" if self.reading else "stops reading")
-        conversation.set_reading(self.reading)
+    async def play(self, runtime: Runtime) -> None:
+        connection = await runtime.opened(self.who)
+        runtime.emit(self.who, "act", text="reads again" if self.reading else "stops reading")
+        connection.set_reading(self.reading)
 
 
-class Ping:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.who = cast.who(step)
-        self.site = step.hexadecimal("ping", cast.scenario.map.site)
+class PingAction:
+    """The action `ping`, which sends ECO to a host and waits for its ERP."""
+
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.who = symbols.who(step)
+        self.site = step.hexadecimal("ping", symbols.setup.map.site)
         self.fails = step.get("fails", str) if "fails" in step else None
 
-    async def play(self, stage: Stage) -> None:
-        text, error = f"sends ECO to {stage.scenario.map.name(self.site)}", None
+    async def play(self, runtime: Runtime) -> None:
+        text, error = f"sends ECO to {runtime.setup.map.name(self.site)}", None
         try:
-            seconds = await stage.net.host(self.who.actor.site).ping(self.site)
+            seconds = await runtime.net.host(self.who.actor.site).ping(self.site)
             text += f", and has ERP after {1000 * seconds:.0f} ms"
-        except ConnectError as silence:
-            error = silence
-        stage.emit(self.who, "act", text=text)
-        _check_attempt(stage, self.who, "an ERP", self.fails, error)
+        except ConnectError as failure:
+            error = failure
+        runtime.emit(self.who, "act", text=text)
+        _check_attempt(runtime, self.who, "an ERP", self.fails, error)
 
 
-class Wait:
-    def __init__(self, step: Table, cast: Cast) -> None:
-        self.seconds = step.number("wait", 0, _LONGEST_WAIT)
+class WaitAction:
+    """The action `wait`, which lets simulated time pass."""
 
-    async def play(self, stage: Stage) -> None:
-        await stage.net.sleep(self.seconds)
-        stage.emit(None, "act", text=f"{self.seconds:g} s later")
+    def __init__(self, step: Table, symbols: SymbolTable) -> None:
+        self.seconds = step.number("wait", 0, _MAX_WAIT_SECONDS)
+
+    async def play(self, runtime: Runtime) -> None:
+        await runtime.net.sleep(self.seconds)
+        runtime.emit(None, "act", text=f"{self.seconds:g} s later")
 
 
-Reader = Callable[[Table, Cast], Part]
-
-ACTIONS: dict[str, tuple[Reader, tuple[str, ...]]] = {
-    "call": (Call, (*WAY_KEYS, "fails")),
-    "listen": (Listen, WAY_KEYS),
-    "type": (Type, ()),
-    "command": (Command, ("reply",)),
-    "define": (Define, ("reply",)),
-    "send": (Send, ()),
-    "signal": (SendSignal, ()),
-    "close": (Close, ()),
-    "reading": (Reading, ()),
-    "ping": (Ping, ("fails",)),
-    "wait": (Wait, ()),
+ACTIONS = {
+    "call": PartSyntax(CallAction, (*ENDPOINT_KEYS, "fails")),
+    "listen": PartSyntax(ListenAction, ENDPOINT_KEYS),
+    "type": PartSyntax(TypeAction),
+    "command": PartSyntax(CommandAction, ("reply",)),
+    "define": PartSyntax(DefineAction, ("reply",)),
+    "send": PartSyntax(SendAction),
+    "signal": PartSyntax(SignalAction),
+    "close": PartSyntax(CloseAction),
+    "reading": PartSyntax(ReadingAction),
+    "ping": PartSyntax(PingAction, ("fails",)),
+    "wait": PartSyntax(WaitAction),
 }
-"""By key: what reads the step, and the other keys that may go with it."""

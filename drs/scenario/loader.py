@@ -7,12 +7,13 @@ from pathlib import Path
 from drs.forms import MAX_SOURCE
 from drs.forms.codepages import find_codepage
 from drs.scenario.actions import ACTIONS
-from drs.scenario.cast import NAME, Cast
-from drs.scenario.data import CODES, typed_lines
-from drs.scenario.document import Document, ScenarioError, Table, suggest
 from drs.scenario.expectations import EXPECTATIONS
-from drs.scenario.mishaps import MISHAPS, read_host
-from drs.scenario.model import WAY_KEYS, Actor, Scenario, Step, Way, Who
+from drs.scenario.faults import FAULTS
+from drs.scenario.model import ENDPOINT_KEYS, NAME, Actor, ConnectionRef, EndpointSpec, read_host
+from drs.scenario.payload import CODES, typed_lines
+from drs.scenario.steps import Scenario, Step
+from drs.scenario.symbols import SymbolTable
+from drs.scenario.tables import ScenarioError, Table, TomlFile, suggest
 from drs.service import DRS_SITE
 from drs.text import TextError, printable, read_text
 from ncp_sim import ARPANET_1971, Imp, Line, Map
@@ -24,30 +25,31 @@ FORMAT = 1
 _SETTINGS = ("format", "title", "story", "seed", "patience")
 _SECTIONS = ("network", "drs", "forms", "actors", "steps")
 _KINDS = ("process", "telnet", *SERVICES, "refuse")
-_VERBS = ACTIONS | MISHAPS
-_OPTIONS = {option: None for _, options in _VERBS.values() for option in options}
-_PATIENCE = 300
+_ACTIONS_AND_FAULTS = ACTIONS | FAULTS
+_OPTIONS = dict.fromkeys(key for each in _ACTIONS_AND_FAULTS.values() for key in each.options)
+_DEFAULT_PATIENCE = 300
 
 
 def shipped_names() -> list[str]:
+    """The names of the scenarios that come with the package."""
     return sorted(path.stem for path in _shipped_folder().glob("*.toml"))
 
 
 def load(scenario: str | Path) -> Scenario:
     """Read a file, or a shipped scenario by name. Raises `ScenarioError`."""
     path = _find(scenario)
-    root = Document(path).root
+    root = TomlFile(path).root
     if (format := root.get("format", int, FORMAT)) != FORMAT:
         advice = ": upgrade drs" if format > FORMAT else ""
         raise root.error("format", f"this release reads scenario format {FORMAT}{advice}")
     root.allow(_SETTINGS + _SECTIONS, "a scenario")
-    result = _read_setting(root, path)
+    result = _read_settings(root, path)
     _read_forms(root.table("forms"), result)
-    cast = Cast(result)
+    symbols = SymbolTable(result)
     actors = root.table("actors")
     for name in actors:
-        result.actors[name] = _read_actor(actors, name, cast)
-    result.steps = [_read_step(step, cast) for step in root.tables("steps")]
+        result.actors[name] = _read_actor(actors, name, symbols)
+    result.steps = [_read_step(step, symbols) for step in root.tables("steps")]
     if not result.steps and not result.actors:
         raise root.error(None, "a scenario needs [actors.NAME] and [[steps]]; this one has neither")
     return result
@@ -58,11 +60,12 @@ def _shipped_folder() -> Path:
 
 
 def _find(scenario: str | Path) -> Path:
+    """The file to read. A file of the user's own goes before a shipped scenario of that name."""
     path, names = Path(scenario), shipped_names()
     try:
         is_file = path.is_file()
     except OSError:
-        return path  # to be explained by whoever reads it
+        return path  # Reading the file will fail too, and will report the cause.
     if not is_file and str(scenario).lower() in names:
         return _shipped_folder() / f"{str(scenario).lower()}.toml"
     if not path.exists() and path.name == str(scenario) and not path.suffix:
@@ -72,7 +75,7 @@ def _find(scenario: str | Path) -> Path:
     return path
 
 
-def _read_setting(root: Table, path: Path) -> Scenario:
+def _read_settings(root: Table, path: Path) -> Scenario:
     map = _read_map(root.table("network"))
     drs = root.table("drs")
     drs.allow(("host", "store", "codepage"), "[drs]")
@@ -82,17 +85,17 @@ def _read_setting(root: Table, path: Path) -> Scenario:
         site = DRS_SITE
     else:
         site = next(iter(map.hosts.values()), next(iter(map.imps)))
-    with drs.blaming("codepage"):
+    with drs.errors_at("codepage"):
         codepage = find_codepage(drs.get("codepage", str, "037")).name
     return Scenario(
         name=path.stem,
         path=path,
-        text=root.document.text,
-        files=root.document.files,
+        text=root.source.text,
+        files=root.source.files,
         title=root.get("title", str, path.stem),
         story=root.get("story", str, "").strip(),
         seed=root.get("seed", int, 0),
-        patience=root.number("patience", 1, 86_400, _PATIENCE),
+        patience=root.number("patience", 1, 86_400, _DEFAULT_PATIENCE),
         map=map,
         drs_site=site,
         codepage=codepage,
@@ -101,20 +104,20 @@ def _read_setting(root: Table, path: Path) -> Scenario:
 
 
 def _read_map(network: Table) -> Map:
-    """The 1971 map with changes, or a new one if it has IMPs of its own."""
+    """Read `[network]`, which changes the 1971 map, or replaces it if it lists any IMPs."""
     network.allow(("imps", "lines", "hosts"), "[network]")
     map = Map([], [], {}) if network.tables("imps") else ARPANET_1971
-    # The map is built again after each entry, so that a complaint is about that entry.
+    # The map is built again after each entry, so that an error is reported at its own entry.
     for imp in network.tables("imps"):
         imp.allow(("number", "name", "latitude", "longitude"), "an IMP")
         place = imp.get("latitude", float, 0.0), imp.get("longitude", float, 0.0)
-        with imp.blaming(None):
+        with imp.errors_at(None):
             new = Imp(imp.get("number", int), imp.get("name", str).upper(), *place)
             map = Map([*map.imps.values(), new], [], {})
     given = set()
     for line in network.tables("lines"):
         line.allow(("between", "speed"), "a line")
-        with line.blaming("between"):
+        with line.errors_at("between"):
             one, other = sorted(map.imp(name).number for name in line.names("between", 2))
             if (one, other) in given:
                 raise ValueError("this line is given twice")
@@ -125,14 +128,14 @@ def _read_map(network: Table) -> Map:
     hosts = network.table("hosts")
     for name in hosts:
         site = hosts.hexadecimal(name, map.site)
-        with hosts.blaming(name):
+        with hosts.errors_at(name):
             others = {old: place for old, place in map.hosts.items() if place != site}
             map = Map(map.imps.values(), map.lines, others | {name: site})
     return map
 
 
 def _read_forms(forms: Table, scenario: Scenario) -> None:
-    # Any number of names may stand for one file.
+    # Many names may stand for one large file, which is then read and split only once.
     read, as_lines = cache(read_text), cache(typed_lines)
     for name in forms:
         if name.upper() in scenario.forms:
@@ -148,46 +151,58 @@ def _read_forms(forms: Table, scenario: Scenario) -> None:
                 raise table.error("file", str(error)) from None
         else:
             source = forms.get(name, str)
-        with forms.blaming(name):
+        with forms.errors_at(name):
             scenario.forms[name.upper()] = as_lines(source)
 
 
-def _read_actor(actors: Table, name: str, cast: Cast) -> Actor:
+def _read_actor(actors: Table, name: str, symbols: SymbolTable) -> Actor:
     if not NAME.fullmatch(name):
         raise actors.error(name, "an actor's name is a letter, then letters, digits, - and _")
     table = actors.table(name)
-    table.allow(("host", "kind", "code", "listen", *WAY_KEYS), "an actor")
+    table.allow(("host", "kind", "code", "listen", *ENDPOINT_KEYS), "an actor")
     kind = table.choice("kind", _KINDS, "process")
-    way = Way.read(table, "listen", table.hexadecimal("listen")) if "listen" in table else None
-    site = read_host(table, "host", cast.scenario.map)
-    actor = Actor(name, kind, site, table.choice("code", CODES, "ascii"), way)
+    endpoint = (
+        EndpointSpec.read(table, "listen", table.hexadecimal("listen"))
+        if "listen" in table
+        else None
+    )
+    site = read_host(table, "host", symbols.setup.map)
+    actor = Actor(name, kind, site, table.choice("code", CODES, "ascii"), endpoint)
     if "code" in table and kind != "process":
         raise table.error("code", '"code" is for an actor of kind = "process"')
-    if way is None:
+    if endpoint is None:
         if not actor.is_scripted:
             raise table.error(None, 'a service needs a socket, as in listen = "301"')
-        if stray := next((key for key in WAY_KEYS if key in table), None):
+        if stray := next((key for key in ENDPOINT_KEYS if key in table), None):
             raise table.error(stray, f'"{stray}" goes with "listen", or with a step that calls')
-    elif way.simplex and kind not in ("process", "discard", "refuse"):
+    elif endpoint.simplex and kind not in ("process", "discard", "refuse"):
         raise table.error("simplex", f"an actor of kind {kind} needs both directions")
     else:
-        cast.listen(table, Who(name, actor), way)
+        symbols.add_listener(table, ConnectionRef(name, actor), endpoint)
     return actor
 
 
-def _read_step(step: Table, cast: Cast) -> Step:
-    step.allow(("say", "who", *_VERBS, *_OPTIONS, *EXPECTATIONS), "a step")
-    verbs = [key for key in step if key in _VERBS]
-    if len(verbs) > 1:
-        cause = f'a step has one action, and this has "{verbs[0]}" and "{verbs[1]}"'
-        raise step.error(verbs[1], f"{cause}; start another with [[steps]]")
+def _read_step(step: Table, symbols: SymbolTable) -> Step:
+    step.allow(("say", "who", *_ACTIONS_AND_FAULTS, *_OPTIONS, *EXPECTATIONS), "a step")
+    actions = [key for key in step if key in _ACTIONS_AND_FAULTS]
+    if len(actions) > 1:
+        cause = f'a step has one action, and this has "{actions[0]}" and "{actions[1]}"'
+        raise step.error(actions[1], f"{cause}; start another with [[steps]]")
     for option in step:
-        if option in _OPTIONS and not any(option in _VERBS[verb][1] for verb in verbs):
-            owners = " or ".join(f'"{verb}"' for verb in _VERBS if option in _VERBS[verb][1])
+        if option in _OPTIONS and not any(
+            option in _ACTIONS_AND_FAULTS[action].options for action in actions
+        ):
+            owners = " or ".join(
+                f'"{action}"'
+                for action in _ACTIONS_AND_FAULTS
+                if option in _ACTIONS_AND_FAULTS[action].options
+            )
             raise step.error(option, f'"{option}" goes with {owners}')
-    cast.begin(step)
-    readers = [_VERBS[verb][0] for verb in verbs]
+    symbols.start_step(step)
+    readers = [_ACTIONS_AND_FAULTS[action].read for action in actions]
     readers += [reader for key, reader in EXPECTATIONS.items() if key in step]
     if not readers and "say" not in step:
         raise step.error(None, 'this step does nothing; give it an action, or "say" or "expect"')
-    return Step(step, step.get("say", str, "").strip(), tuple(read(step, cast) for read in readers))
+    return Step(
+        step, step.get("say", str, "").strip(), tuple(read(step, symbols) for read in readers)
+    )

@@ -1,23 +1,27 @@
-"""What a scenario is, once it has been read."""
+"""Actors, endpoints and settings: all that a scenario file says apart from its steps."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
 
 from twisted.internet.interfaces import IStreamClientEndpoint, IStreamServerEndpoint
 
-from drs.scenario.document import Table
+from drs.scenario.tables import Table
 from ncp_sim import Host, Map
 
-if TYPE_CHECKING:
-    from drs.scenario.stage import Stage
+NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
+"""The name of an actor, or of one of its connections."""
 
-WAY_KEYS = ("method", "simplex", "byte_size")
+ENDPOINT_KEYS = ("method", "simplex", "byte_size")
+"""The keys that may go with `listen` or `call`."""
 
 
 @dataclass(frozen=True)
-class Way:
-    """How an actor listens on a socket, or calls one."""
+class EndpointSpec:
+    """A description of a socket to listen on or to call, from which endpoints are made.
+
+    `method` is "I" for a pair of connections made by ICP, or "D" for connections made directly.
+    """
 
     socket: int
     method: str = "I"
@@ -25,7 +29,8 @@ class Way:
     byte_size: int = 8
 
     @classmethod
-    def read(cls, table: Table, key: str, socket: int) -> "Way":
+    def read(cls, table: Table, key: str, socket: int) -> "EndpointSpec":
+        """Read the `ENDPOINT_KEYS` of a table. A socket that does not suit is an error at `key`."""
         simplex = table.get("simplex", bool, False)
         method = table.choice("method", ("I", "D"), "D" if simplex else "I")
         if simplex and method == "I":
@@ -36,11 +41,11 @@ class Way:
         if method == "D" and not simplex and socket & 1:
             advice = f'use "{socket - 1:X}", or add simplex = true'
             raise table.error(key, f"a duplex is named by its even receive socket: {advice}")
-        return cls(socket, method, simplex, table.whole("byte_size", 1, 255, 8))
+        return cls(socket, method, simplex, table.integer("byte_size", 1, 255, 8))
 
     @property
     def sockets(self) -> tuple[int, ...]:
-        """Those that a listener holds."""
+        """The sockets that a listener holds."""
         duplex = self.method == "D" and not self.simplex
         return (self.socket, self.socket + 1) if duplex else (self.socket,)
 
@@ -64,11 +69,15 @@ class Way:
 
 @dataclass(frozen=True)
 class Actor:
+    """A user or a program on one host, as an `[actors.NAME]` table describes it."""
+
     name: str
     kind: str
     site: int
     code: str
-    listens: Way | None
+    """The character code of its plain text: "ascii" or "ebcdic"."""
+    listens: EndpointSpec | None
+    """Where it listens from the start of the run, if anywhere."""
 
     @property
     def is_scripted(self) -> bool:
@@ -77,32 +86,21 @@ class Actor:
 
 
 @dataclass(frozen=True)
-class Who:
-    """One connection of one actor: `ann`, or for any further ones `ann.dummy` and the like."""
+class ConnectionRef:
+    """The name by which steps refer to a connection, with the actor that it belongs to.
+
+    An actor's first connection has the actor's own name, such as `ann`. Any further one has a name
+    such as `ann.dummy`.
+    """
 
     name: str
     actor: Actor
 
 
-class Part(Protocol):
-    """An action, a mishap or an expectation."""
-
-    async def play(self, stage: "Stage") -> None: ...
-
-
-@dataclass(frozen=True)
-class Step:
-    table: Table
-    say: str
-    parts: tuple[Part, ...]
-
-    @property
-    def line(self) -> int:
-        return self.table.document.line(self.table.path)
-
-
 @dataclass
-class Scenario:
+class Setup:
+    """A scenario's settings, network, forms and actors, which is all that its steps depend on."""
+
     name: str
     path: Path
     text: str
@@ -112,10 +110,20 @@ class Scenario:
     story: str
     seed: int
     patience: float
+    """The simulated seconds for which a step waits while no data moves."""
     map: Map
     drs_site: int
     codepage: str
     store: Path | None
+    """The file of the form store, or None for a temporary store."""
     forms: dict[str, list[str]] = field(default_factory=dict)
+    """The lines of each form, by its name in capitals."""
     actors: dict[str, Actor] = field(default_factory=dict)
-    steps: list[Step] = field(default_factory=list)
+
+
+def read_host(table: Table, key: str, map: Map) -> int:
+    """Read the site of a host that can be simulated, which is one whose IMP is on the map."""
+    site = table.hexadecimal(key, map.site)
+    with table.errors_at(key):
+        map.require_imp(site)
+    return site

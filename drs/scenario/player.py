@@ -5,21 +5,24 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
-from drs.scenario.document import ScenarioError
-from drs.scenario.model import Actor, Scenario, Who
-from drs.scenario.stage import Failed, Stage
+from drs.scenario.model import Actor, ConnectionRef
+from drs.scenario.runtime import Runtime, StepFailed
+from drs.scenario.steps import Scenario, Step
+from drs.scenario.tables import ScenarioError
 from drs.service import DRS_SOCKET, FormStore, Service, StoreError
 from drs.text import printable
 from ncp_sim import Host
 from ncp_sim.services import SERVICES, service
 from ncp_sim.trace import Event, Observer
 
-# Time for what the last step set going, such as a close, to finish and be told.
-_CURTAIN = 10
+DRAIN_SECONDS = 10
+"""How long the network runs on after the last step, so that a close or the like can finish."""
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of playing a scenario."""
+
     met: int
     """How many expectations were met."""
     failure: str | None
@@ -29,14 +32,14 @@ class Outcome:
 
 
 def start_services(actors: Iterable[Actor], host_at: Callable[[int], Host]) -> None:
-    """Put those of the actors that run by themselves on their hosts."""
+    """Start each actor that is a service, such as `echo`. `host_at` gives the host at a site."""
     for actor in actors:
         if actor.is_scripted or actor.listens is None:
             continue
         host = host_at(actor.site)
         if actor.kind in SERVICES:
             actor.listens.server(host).listen(service(actor.kind, host.map))
-        else:
+        else:  # The only other kind is "refuse".
             host.ncp.listen(actor.listens.socket, lambda request: request.abort())
 
 
@@ -47,38 +50,42 @@ def play(
 
     Raises `ScenarioError` if the scenario's form store or a data file cannot be used.
     """
-    stage = Stage(scenario, scenario.seed if seed is None else seed)
-    net, clock = stage.net, stage.clock
-    troubles: list[Exception] = []
+    runtime = Runtime(scenario, scenario.seed if seed is None else seed)
+    net, clock = runtime.net, runtime.clock
+    observer_errors: list[Exception] = []
     for observer in observers:
-        net.observe(partial(_shielded, observer, troubles))
+        net.observe(partial(_call_observer, observer, observer_errors))
     try:
         store = FormStore(scenario.store)
     except StoreError as error:
         raise ScenarioError(printable(str(error))) from None
     with store:
-        _set_up(stage, store)
-        failure = net.run(_perform(stage), timeout=inf)
+        _set_up(runtime, store)
+        failure = net.run(_play_steps(runtime, scenario.steps), timeout=inf)
         if failure is None:
-            clock.run(clock.seconds() + _CURTAIN)
-        stage.check()
-    stage.emit(None, "outcome", ok=failure is None, met=stage.met)
-    if troubles:
-        raise troubles[0]
-    return Outcome(stage.met, failure, net.in_use())
+            clock.run(clock.seconds() + DRAIN_SECONDS)
+        runtime.raise_input_error()
+    runtime.emit(None, "outcome", ok=failure is None, met=runtime.met)
+    if observer_errors:
+        raise observer_errors[0]
+    return Outcome(runtime.met, failure, net.in_use())
 
 
-def _shielded(observer: Observer, troubles: list[Exception], event: Event) -> None:
-    """An observer's error, such as a full disk, must not pass for a fault of the protocol."""
-    if not troubles:
+def _call_observer(observer: Observer, observer_errors: list[Exception], event: Event) -> None:
+    """Pass on an event, and keep any error, such as a full disk, for `play` to raise at the end.
+
+    If the error were raised here, the transport would take it for a fault of one connection.
+    """
+    if not observer_errors:
         try:
             observer(event)
         except Exception as error:
-            troubles.append(error)
+            observer_errors.append(error)
 
 
-def _set_up(stage: Stage, store: FormStore) -> None:
-    scenario, net = stage.scenario, stage.net
+def _set_up(runtime: Runtime, store: FormStore) -> None:
+    """Report the start of the run, and start the hosts, the listeners and the DRS."""
+    setup, net = runtime.setup, runtime.net
     actors = [
         {
             "name": actor.name,
@@ -88,40 +95,42 @@ def _set_up(stage: Stage, store: FormStore) -> None:
             "listens": actor.listens and f"{actor.listens.socket:08X}",
             "method": actor.listens and actor.listens.method,
         }
-        for actor in scenario.actors.values()
+        for actor in setup.actors.values()
     ]
-    stage.emit(
+    runtime.emit(
         None,
         "scenario",
-        name=scenario.name,
-        title=scenario.title,
-        story=scenario.story,
+        name=setup.name,
+        title=setup.title,
+        story=setup.story,
         socket=f"{DRS_SOCKET:08X}",
-        codepage=scenario.codepage,
+        codepage=setup.codepage,
         actors=actors,
     )
-    for actor in scenario.actors.values():
-        net.host(actor.site)  # so that a host on a spare site is up from the start
+    for actor in setup.actors.values():
+        # A host that the map does not name comes up only when it is first asked for.
+        net.host(actor.site)
         if actor.is_scripted and actor.listens is not None:
-            stage.seat(Who(actor.name, actor)).listen(actor.listens)
-    start_services(scenario.actors.values(), net.host)
-    Service(net.host(scenario.drs_site), store, codepage=scenario.codepage)
+            runtime.slot(ConnectionRef(actor.name, actor)).listen(actor.listens)
+    start_services(setup.actors.values(), net.host)
+    Service(net.host(setup.drs_site), store, codepage=setup.codepage)
 
 
-async def _perform(stage: Stage) -> str | None:
-    for step in stage.scenario.steps:
-        stage.step += 1
+async def _play_steps(runtime: Runtime, steps: list[Step]) -> str | None:
+    """Play the steps in order. If one fails, stop and give the description of its failure."""
+    for step in steps:
+        runtime.step += 1
         if step.say:
-            stage.emit(None, "say", text=step.say)
+            runtime.emit(None, "say", text=step.say)
         try:
             for part in step.parts:
-                await part.play(stage)
-                stage.check()
-        except Failed as failed:
-            stage.check()
+                await part.play(runtime)
+                runtime.raise_input_error()
+        except StepFailed as failed:
+            runtime.raise_input_error()
             details = {"wanted": failed.wanted, "got": failed.got, "notes": failed.notes}
-            stage.emit(failed.who, "expect", ok=False, line=step.line, **details)
+            runtime.emit(failed.who, "expect", ok=False, line=step.line, **details)
             who = f"{failed.who.name} " if failed.who else ""
-            summary = f"step {stage.step}, line {step.line}: {who}wanted {failed.wanted}"
+            summary = f"step {runtime.step}, line {step.line}: {who}wanted {failed.wanted}"
             return "; ".join([summary, f"got {failed.got}", *failed.notes])
     return None

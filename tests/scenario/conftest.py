@@ -14,12 +14,14 @@ def write(tmp_path):
 
 
 @pytest.fixture
-def perform(write):
+def play_steps(write):
     """Plays a pair of connected actors, `a` and `b`, through steps given as inline tables."""
 
-    def perform(*steps, top="", a="", b='listen = "301"', call='call = "UCLA-91:301"', **options):
+    def play_steps(
+        *steps, top="", a="", b='listen = "301"', call='call = "UCLA-91:301"', **options
+    ):
         tables = ",\n".join("{" + step + "}" for step in (f'who = "a", {call}', *steps))
         actors = f'[actors.a]\nhost = "RAND-10"\n{a}\n[actors.b]\nhost = "UCLA-91"\n{b}\n'
         return play(load(write(f"steps = [\n{tables}\n]\n{top}\n{actors}")), **options)
 
-    return perform
+    return play_steps

@@ -1,6 +1,6 @@
 import pytest
 
-from drs.scenario import ScenarioError, conversation, load, play, shipped_names
+from drs.scenario import ScenarioError, connection, load, play, shipped_names
 from drs.service import FormStore
 
 LONG = '{ ascii = "x", repeat = 22000 }'  # more than a transport takes at once
@@ -31,15 +31,15 @@ def test_the_figures_and_methods_are_shipped():
         ('[{ bits = "101" }, { bits = "0_0001" }, "z"]', "A17A"),
     ],
 )
-def test_data_is_sent_as_written(perform, data, digits):
+def test_data_is_sent_as_written(play_steps, data, digits):
     events = []
     steps = f"send = {data}", 'who = "b", wait = 1'
-    perform(*steps, observers=[events.append])
+    play_steps(*steps, observers=[events.append])
     assert "".join(e["bytes"] for e in events if e["event"] == "received") == digits.lower()
 
 
-def test_the_code_page_and_the_actors_code_decide_plain_text(perform):
-    outcome = perform(
+def test_the_code_page_and_the_actors_code_decide_plain_text(play_steps):
+    outcome = play_steps(
         'send = "["',
         'who = "b", expect = { hex = "4A" }',
         top='[drs]\ncodepage = "500"',
@@ -48,18 +48,18 @@ def test_the_code_page_and_the_actors_code_decide_plain_text(perform):
     assert (outcome.failure, outcome.met) == (None, 1)
 
 
-def test_a_file_is_streamed_and_one_wrong_byte_in_it_is_found(perform, write):
+def test_a_file_is_streamed_and_one_wrong_byte_in_it_is_found(play_steps, write):
     data = bytes(range(256)) * 80
     write(data, "right.bin")
     write(data[:15_000] + b"!" + data[15_001:], "wrong.bin")
     send = 'send = { file = "right.bin" }'
-    assert perform(send, 'who = "b", expect = { file = "right.bin" }').failure is None
-    failure = perform(send, 'who = "b", expect = { file = "wrong.bin" }').failure
+    assert play_steps(send, 'who = "b", expect = { file = "right.bin" }').failure is None
+    failure = play_steps(send, 'who = "b", expect = { file = "wrong.bin" }').failure
     assert "differ at byte 15,000" in failure
 
 
-def test_a_failure_says_what_was_wanted_and_what_came(perform):
-    failure = perform('send = "HELP"', 'who = "b", expect = "HELLO"').failure
+def test_a_failure_says_what_was_wanted_and_what_came(play_steps):
+    failure = play_steps('send = "HELP"', 'who = "b", expect = "HELLO"').failure
     assert failure.startswith('step 3, line 4: b wanted ASCII "HELLO" = hex 48 45 4C 4C 4F')
     assert 'got ASCII "HELP" = hex 48 45 4C 50' in failure
 
@@ -92,8 +92,8 @@ def test_a_failure_says_what_was_wanted_and_what_came(perform):
         (['who = "a.x", call = "41:51", fails = ""', 'who = "a", type = "{a.x.socket}"'], "socket"),
     ],
 )
-def test_each_check_can_fail(perform, steps, words):
-    assert words in perform(*steps).failure
+def test_each_check_can_fail(play_steps, steps, words):
+    assert words in play_steps(*steps).failure
 
 
 @pytest.mark.parametrize(
@@ -126,12 +126,12 @@ def test_each_check_can_fail(perform, steps, words):
     ],
     ids=["stall", "recall", "CRLF", "lines", "EBCDIC", "odd bits", "signal", "type ahead"],
 )
-def test_steps_that_should_pass(perform, steps, options):
-    assert perform(*steps, **options).failure is None
+def test_steps_that_should_pass(play_steps, steps, options):
+    assert play_steps(*steps, **options).failure is None
 
 
-def test_a_process_on_a_dummy_connection_must_expect_its_data(perform):
-    outcome = perform(
+def test_a_process_on_a_dummy_connection_must_expect_its_data(play_steps):
+    outcome = play_steps(
         'who = "a.cc", call = "DRS"',
         'command = "ANN\\nDUPLEXCONNECT (47, {a.socket}, C, 41, 301, I, COPY, COPY)"',
         'who = "b", type = "unexpected"',
@@ -142,11 +142,11 @@ def test_a_process_on_a_dummy_connection_must_expect_its_data(perform):
     assert 'wanted a clean close; got "unexpected' in outcome.failure
 
 
-def test_an_actor_with_too_much_unread_stops_reading_until_it_is_expected(perform, monkeypatch):
-    monkeypatch.setattr(conversation, "MOST_UNREAD", 8 * 5000)
+def test_an_actor_with_too_much_unread_stops_reading_until_it_is_expected(play_steps, monkeypatch):
+    monkeypatch.setattr(connection, "MAX_UNREAD_BITS", 8 * 5000)
     endless = '{ ascii = "x", repeat = 1_000_000_000 }'
     steps = f"send = {endless}, expect_stall = true", f'who = "b", expect = {LONG}'
-    outcome = perform(*steps, 'expect_line = "never"')
+    outcome = play_steps(*steps, 'expect_line = "never"')
     assert outcome.met == 2
     assert "b has stopped reading" in outcome.failure
 
@@ -162,30 +162,32 @@ def test_an_actor_with_too_much_unread_stops_reading_until_it_is_expected(perfor
     ],
     ids=["send", "expect", "after the last step", "while waiting"],
 )
-def test_a_data_file_that_changes_during_the_run_is_reported(perform, write, steps, content):
+def test_a_data_file_that_changes_during_the_run_is_reported(play_steps, write, steps, content):
     path = write(bytes(25_000), "data")
     if "expect = { file" in steps[0]:
         steps = ['who = "b", send = { hex = "00", repeat = 25000 }', f'who = "a", {steps[0]}']
 
-    def meddle(event):
+    def change_file(event):
         if event["event"] == "say":
             path.unlink()
             if content is not None:
                 path.write_bytes(content)
 
     with pytest.raises(ScenarioError, match=r"line \d.*(cannot read .*data|data changed size)"):
-        perform(*steps, observers=[meddle])
+        play_steps(*steps, observers=[change_file])
 
 
-def test_a_stuck_scenario_says_who_waits_for_what(perform):
-    failure = perform('who = "b.other", listen = "303"', 'who = "b", expect_line = "never"').failure
+def test_a_stuck_scenario_says_who_waits_for_what(play_steps):
+    failure = play_steps(
+        'who = "b.other", listen = "303"', 'who = "b", expect_line = "never"'
+    ).failure
     assert 'stuck: b waits for a line with "never"' in failure
     assert "b.other waits for a call on socket 303" in failure
     assert "47:102 <- 41:101 open" in failure
 
 
-def test_two_services_that_answer_each_other_for_ever_do_not_hang_it(perform):
-    outcome = perform(
+def test_two_services_that_answer_each_other_for_ever_do_not_hang_it(play_steps):
+    outcome = play_steps(
         'command = "ANN\\nDUPLEXCONNECT (41, 301, I, 41, 301, I, COPY, COPY)"',
         'expect_line = "TERMINATE"',
         top="patience = 5",
@@ -195,8 +197,8 @@ def test_two_services_that_answer_each_other_for_ever_do_not_hang_it(perform):
     assert "no data has moved for 5 seconds" in outcome.failure
 
 
-def test_a_long_transfer_is_not_taken_for_a_stuck_one(perform):
-    outcome = perform(
+def test_a_long_transfer_is_not_taken_for_a_stuck_one(play_steps):
+    outcome = play_steps(
         'send = { ascii = "x", repeat = 30000 }',
         "close = true, expect_close = true",
         top="patience = 1",
@@ -205,8 +207,8 @@ def test_a_long_transfer_is_not_taken_for_a_stuck_one(perform):
     assert (outcome.failure, outcome.in_use) == (None, [])
 
 
-def test_a_listener_takes_its_callers_in_turn(perform):
-    outcome = perform(
+def test_a_listener_takes_its_callers_in_turn(play_steps):
+    outcome = play_steps(
         'who = "a.two", call = "UCLA-91:301"',
         'send = "second"',
         'who = "a", send = "first"',
@@ -217,16 +219,16 @@ def test_a_listener_takes_its_callers_in_turn(perform):
     assert (outcome.failure, outcome.met) == (None, 3)
 
 
-def test_blanks_are_filled_and_other_braces_are_text(perform):
-    outcome = perform(
+def test_placeholders_are_filled_and_other_braces_are_text(play_steps):
+    outcome = play_steps(
         'type = "{a.site} {a.socket} {a.send_socket} {b.socket} {{a.site} {x}"',
         'who = "b", expect = "47 00000102 00000103 00000301 {a.site} {x}\\r\\n"',
     )
     assert outcome.failure is None
 
 
-def test_a_telnet_user_sends_signals_and_does_not_print_them(perform):
-    outcome = perform(
+def test_a_telnet_user_sends_signals_and_does_not_print_them(play_steps):
+    outcome = play_steps(
         'signal = "break"',
         'signal = "synch"',
         'who = "b", expect = { hex = "81 80" }',
@@ -246,13 +248,13 @@ def test_a_telnet_user_sends_signals_and_does_not_print_them(perform):
         ('crash = "UCLA-91"', "is down"),
     ],
 )
-def test_a_fault_breaks_the_connection_with_its_cause(perform, fault, cause):
-    outcome = perform("wait = 1", fault, f'send = "x", expect_close = "{cause}"')
+def test_a_fault_breaks_the_connection_with_its_cause(play_steps, fault, cause):
+    outcome = play_steps("wait = 1", fault, f'send = "x", expect_close = "{cause}"')
     assert (outcome.failure, outcome.met) == (None, 1)
 
 
-def test_repairs_bring_a_host_back(perform):
-    outcome = perform(
+def test_repairs_bring_a_host_back(play_steps):
+    outcome = play_steps(
         'partition = ["UTAH"]',
         'stop_imp = "UTAH"',
         "heal = true",
@@ -263,50 +265,50 @@ def test_repairs_bring_a_host_back(perform):
     assert outcome.failure is None
 
 
-def test_a_slow_reader_takes_as_long_as_its_rate_says(perform):
+def test_a_slow_reader_takes_as_long_as_its_rate_says(play_steps):
     events = []
     data = '{ ascii = "x", repeat = 2000 }'
     steps = 'slow_reader = "UCLA-91", rate = 100', f"send = {data}", f'who = "b", expect = {data}'
-    assert perform(*steps, observers=[events.append]).failure is None
+    assert play_steps(*steps, observers=[events.append]).failure is None
     # The third message is read when the first two, of 877 bytes each, have been digested.
     assert 17.54 < next(e["t"] for e in events if e["event"] == "expect") < 18.54
 
 
-def test_a_raw_message_reaches_the_other_ncp(perform):
+def test_a_raw_message_reaches_the_other_ncp(play_steps):
     events = []
     raw = 'send_raw = "00 41 00 00  00 08 0001 00  FF", from = "RAND-10"'
-    perform(raw, observers=[events.append])
+    play_steps(raw, observers=[events.append])
     assert [e["code"] for e in events if (e["event"], e["host"]) == ("ERR", "41")] == [1]
 
 
-def test_the_seed_decides_the_noise_and_nothing_else_varies(perform):
+def test_the_seed_decides_the_noise_and_nothing_else_varies(play_steps):
     def trace(seed):
         events = []
         data = '{ ascii = "x", repeat = 3000 }'
         steps = 'noise = ["RAND", "UCLA"], rate = 0.3', f"send = {data}"
-        perform(*steps, f'who = "b", expect = {data}', seed=seed, observers=[events.append])
+        play_steps(*steps, f'who = "b", expect = {data}', seed=seed, observers=[events.append])
         return events[1:]
 
     assert trace(1) == trace(1)
     assert trace(1) != trace(2)
 
 
-def test_a_map_can_be_changed_or_replaced(perform, write):
+def test_a_map_can_be_changed_or_replaced(play_steps, write):
     changed = '[network]\nlines = [{ between = ["UCSB", "MIT"] }]\nhosts = { EXTRA = "C1" }'
-    outcome = perform('ping = "EXTRA", expect_route = ["UCSB", "MIT"]', top=changed)
+    outcome = play_steps('ping = "EXTRA", expect_route = ["UCSB", "MIT"]', top=changed)
     assert outcome.failure is None
     own = load(write('network.imps = [{ number = 9, name = "X" }]\nactors.a.host = "49"'))
     assert (list(own.map.imps), own.drs_site) == ([9], 9)
 
 
-def test_a_named_store_keeps_the_forms_and_a_bad_one_is_left_alone(perform, write):
+def test_a_named_store_keeps_the_forms_and_a_bad_one_is_left_alone(play_steps, write):
     write("C(,A,,1) : (,A,A“{x.y}”,);\r\n", "f.form")
     top = '[forms]\nF = { file = "f.form" }\n[drs]\nstore = "forms.db"'
     path = write(b"not a database, but somebody's notes" * 5, "forms.db")
     with pytest.raises(ScenarioError, match="damaged"):
-        perform(top=top)
+        play_steps(top=top)
     path.unlink()
-    outcome = perform('command = "ANN"', 'define = "f"', top=top, call='call = "DRS"')
+    outcome = play_steps('command = "ANN"', 'define = "f"', top=top, call='call = "DRS"')
     assert outcome.failure is None
     with FormStore(path) as store:
         assert store.load("ANN", "F") == 'C(,A,,1) : (,A,A"{x.y}",);'

@@ -5,8 +5,10 @@ import tomllib
 from collections import Counter, deque
 
 KeyPath = tuple[str | int, ...]
+"""The keys and array indexes that lead to a value, such as `("steps", 2, "send")`."""
 
-# A string that is never closed matches too, or each quote within it would start a new search.
+# This also matches a string that is never closed. If it did not, the search would start again at
+# each quote inside such a string, and take quadratic time.
 _STRING = (
     r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}'
     r"|'''[\s\S]*?(?:'{3,5}|\Z)"
@@ -17,18 +19,21 @@ STRING_OR_COMMENT = re.compile(rf"{_STRING}|(?P<comment>#.*)")
 _TOKEN = re.compile(rf"""{STRING_OR_COMMENT.pattern}|[\[\]{{}}=,.\n]|[^\s\[\]{{}}=,.#"']+""")
 
 
-def find_places(text: str) -> dict[KeyPath, int]:
+def find_key_offsets(text: str) -> dict[KeyPath, int]:
     """The offset of every key, table and array item. The text must be valid TOML."""
-    return _Walk(text).places
+    return _Scanner(text).offsets
 
 
-class _Walk:
+class _Scanner:
+    """A parser of valid TOML that ignores the values and notes where each one starts."""
+
     def __init__(self, text: str) -> None:
-        self.places: dict[KeyPath, int] = {}
+        self.offsets: dict[KeyPath, int] = {}
         self._tokens = deque(
             (match[0], match.start()) for match in _TOKEN.finditer(text + "\n") if not match[1]
         )
         self._tables: Counter[KeyPath] = Counter()
+        """For each array of tables, how many `[[...]]` headers it has had so far."""
         table: KeyPath = ()
         while self._skip("\n"):
             if self._tokens[0][0] == "[":
@@ -43,6 +48,7 @@ class _Walk:
         return bool(self._tokens)
 
     def _header(self) -> KeyPath:
+        """Read a `[table]` or `[[table]]` header, and give the path of the table that it starts."""
         offset = self._tokens[0][1]
         repeated = self._tokens[1][0] == "["
         self._skip("[")
@@ -93,4 +99,4 @@ class _Walk:
 
     def _mark(self, path: KeyPath, offset: int) -> None:
         for length in range(1, len(path) + 1):
-            self.places.setdefault(path[:length], offset)
+            self.offsets.setdefault(path[:length], offset)

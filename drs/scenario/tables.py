@@ -10,7 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from drs.scenario.places import STRING_OR_COMMENT, KeyPath, find_places
+from drs.scenario.key_offsets import STRING_OR_COMMENT, KeyPath, find_key_offsets
 from drs.text import TextError, printable, read_text
 from ncp_sim.address import parse_socket
 
@@ -18,7 +18,7 @@ MAX_SIZE = 4 * 1024 * 1024
 
 _T = TypeVar("_T")
 _ODD_BLANK = re.compile(rf"{STRING_OR_COMMENT.pattern}|(?P<blank>[^\S \t\n]|[\u200b\ufeff])")
-# tomllib takes quadratic time over the parts of a dotted key.
+# A key with this many dots is refused, because tomllib takes quadratic time over its parts.
 _DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
 _TOML_PLACE = re.compile(r" \(at line (\d+), column (\d+)\)$")
 _KINDS: dict[type, str] = {
@@ -29,22 +29,27 @@ _KINDS: dict[type, str] = {
     list: "a list in [ ]",
     dict: "a table",
 }
-_LONGEST_QUOTE = 100
+_MAX_QUOTED = 100
 
 
 class ScenarioError(Exception):
-    """A scenario cannot be used. The message says where and why, and is safe for a terminal."""
+    """The error for a scenario that cannot be used.
+
+    Its message says where and why, and is safe to print on a terminal.
+    """
 
 
 def suggest(word: str, choices: Collection[str]) -> str:
-    """The end of a message about a word that is none of the choices."""
+    """Advice to end the message about an unknown word: the nearest choice, or else all of them."""
     folded = {choice.lower(): choice for choice in choices}
-    if close := get_close_matches(word.lower()[:_LONGEST_QUOTE], folded, n=1):
+    if close := get_close_matches(word.lower()[:_MAX_QUOTED], folded, n=1):
         return f'; did you mean "{folded[close[0]]}"?'
     return f"; choose from {', '.join(choices)}" if choices else "; there are none yet"
 
 
-class Document:
+class TomlFile:
+    """A parsed TOML file, which can say on which line and column each key stands."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.files = [path]
@@ -53,7 +58,8 @@ class Document:
             text = read_text(path, MAX_SIZE, comments=STRING_OR_COMMENT)
         except TextError as error:
             raise ScenarioError(printable(str(error))) from None
-        text = unicodedata.normalize("NFC", text)  # a Mac may save é as e and an accent
+        text = unicodedata.normalize("NFC", text)  # A Mac may save é as e and an accent.
+        # Outside strings and comments, TOML refuses such characters as the no-break space.
         self.text = _ODD_BLANK.sub(lambda match: " " if match["blank"] else match[0], text)
         self.root = Table(self, (), self._parse())
 
@@ -64,13 +70,14 @@ class Document:
         return self._error_at(*self._place(path), message)
 
     @cached_property
-    def _places(self) -> dict[KeyPath, int]:
-        return find_places(self.text)
+    def _offsets(self) -> dict[KeyPath, int]:
+        return find_key_offsets(self.text)
 
     def _place(self, path: KeyPath) -> tuple[int, int]:
-        while path and path not in self._places:
+        """The line and column of a key, or of the nearest table around it if it is missing."""
+        while path and path not in self._offsets:
             path = path[:-1]
-        return self._place_of(self._places.get(path, 0))
+        return self._place_of(self._offsets.get(path, 0))
 
     def _place_of(self, offset: int) -> tuple[int, int]:
         return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
@@ -95,16 +102,20 @@ class Document:
             raise self._error_at(line, column, f"this is not TOML: {cause}") from None
 
     def _error_at(self, line: int, column: int, message: str) -> ScenarioError:
-        source = self.text.split("\n")[line - 1].strip()[:_LONGEST_QUOTE].expandtabs(1)
+        quoted = self.text.split("\n")[line - 1].strip()[:_MAX_QUOTED].expandtabs(1)
         heading = printable(f"{self.path}, line {line}, column {column}: {message}")
-        return ScenarioError(heading + (f"\n    {printable(source)}" if source else ""))
+        return ScenarioError(heading + (f"\n    {printable(quoted)}" if quoted else ""))
 
 
 class Table:
-    """Each reader takes a key and maybe a default. With no default, the key must be there."""
+    """A table of a `TomlFile`, whose methods read a value and check its type and range.
 
-    def __init__(self, document: Document, path: KeyPath, values: dict[str, Any]) -> None:
-        self.document = document
+    Each method takes a key, and some take a default. Without a default the key must be present.
+    A mistake raises `ScenarioError` with its place in the file.
+    """
+
+    def __init__(self, source: TomlFile, path: KeyPath, values: dict[str, Any]) -> None:
+        self.source = source
         self.path = path
         self.values = values
 
@@ -115,10 +126,10 @@ class Table:
         return iter(self.values)
 
     def error(self, key: str | None, message: str) -> ScenarioError:
-        return self.document.error(self.path if key is None else (*self.path, key), message)
+        return self.source.error(self.path if key is None else (*self.path, key), message)
 
     @contextmanager
-    def blaming(self, key: str | None) -> Iterator[None]:
+    def errors_at(self, key: str | None) -> Iterator[None]:
         """Report a `ValueError` from the block as a mistake at this key."""
         try:
             yield
@@ -126,6 +137,7 @@ class Table:
             raise self.error(key, str(error)) from None
 
     def allow(self, keys: Collection[str], what: str) -> None:
+        """Refuse any key but these. `what` names the table in the message, as in "an actor"."""
         for key in self.values:
             if key not in keys:
                 raise self.error(key, f'{what} has no key "{key}"{suggest(key, keys)}')
@@ -146,7 +158,7 @@ class Table:
             raise self.error(key, f'"{key}" is from {low:,} to {high:,}')
         return value
 
-    def whole(self, key: str, low: int, high: int, default: int | None = None) -> int:
+    def integer(self, key: str, low: int, high: int, default: int | None = None) -> int:
         self.get(key, int, default)
         return int(self.number(key, low, high, default))
 
@@ -158,10 +170,13 @@ class Table:
         raise self.error(key, f'"{key}" cannot be "{word}"{suggest(word, choices)}')
 
     def hexadecimal(self, key: str, read: Callable[[str], int] = parse_socket) -> int:
-        """A socket, or with another reader a host. A bare number would be decimal to TOML."""
+        """Read a socket, or whatever `read` parses.
+
+        A number without quotes is refused, because TOML would read it as decimal.
+        """
         if type(self.values.get(key)) is int:
             raise self.error(key, 'sites and sockets are hexadecimal, in quotes, as in "41"')
-        with self.blaming(key):
+        with self.errors_at(key):
             return read(self.get(key, str))
 
     def names(self, key: str, count: int | None = None) -> list[str]:
@@ -175,19 +190,19 @@ class Table:
         return names
 
     def file(self, key: str) -> Path:
-        """A path, which is relative to the scenario's own folder."""
+        """Read a path, which is relative to the scenario's own folder, and note it in `files`."""
         name = self.get(key, str)
         if "\0" in name or not name:
             raise self.error(key, f'"{key}" takes the name of a file')
-        self.document.files.append(self.document.path.parent / name)
-        return self.document.files[-1]
+        self.source.files.append(self.source.path.parent / name)
+        return self.source.files[-1]
 
     def table(self, key: str) -> "Table":
-        return Table(self.document, (*self.path, key), self.get(key, dict, {}))
+        return Table(self.source, (*self.path, key), self.get(key, dict, {}))
 
     def tables(self, key: str) -> list["Table"]:
         items = self.values.get(key, [])
         if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
             heading = ".".join(map(str, (*self.path, key)))
             raise self.error(key, f"start each of the {key} with [[{heading}]]")
-        return [Table(self.document, (*self.path, key, n), item) for n, item in enumerate(items)]
+        return [Table(self.source, (*self.path, key, n), item) for n, item in enumerate(items)]

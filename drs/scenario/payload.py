@@ -10,43 +10,53 @@ from pathlib import Path
 from bitstring import Bits
 
 from drs.forms.codepages import find_codepage
-from drs.scenario.document import Table
+from drs.scenario.tables import Table
 
 CODES = ("ascii", "ebcdic")
 
-_CHUNK = 4096
+_CHUNK_BYTES = 4096
 _DIGITS = {"hex": ("0-9A-Fa-f", 4), "octal": ("0-7", 3), "bits": ("01", 1)}
+"""For each way of writing digits, the characters that it allows and the bits that each gives."""
 _SOURCES = (*CODES, *_DIGITS, "file")
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
 
 
 @dataclass(frozen=True)
-class _Given:
-    """Data that stands in the scenario itself."""
+class _Literal:
+    """A piece of data that is written out in the scenario file.
+
+    It is `content` followed by `pad_length` copies of `pad_byte`, all of that `repeat` times.
+    """
 
     content: Bits
     repeat: int
-    blanks: int = 0
-    blank: bytes = b""
+    pad_length: int = 0
+    pad_byte: bytes = b""
 
     @property
     def bits(self) -> int:
-        return (len(self.content) + 8 * self.blanks) * self.repeat
+        return (len(self.content) + 8 * self.pad_length) * self.repeat
 
     def chunks(self) -> Iterator[Bits]:
         if not self.bits:
             return
-        one = self.content + Bits.from_bytes(self.blank * self.blanks)
-        together = max(1, 8 * _CHUNK // len(one))
-        for done in range(0, self.repeat, together):
-            some = one * min(together, self.repeat - done)
-            yield from (some[at : at + 8 * _CHUNK] for at in range(0, len(some), 8 * _CHUNK))
+        one = self.content + Bits.from_bytes(self.pad_byte * self.pad_length)
+        # Short content is repeated within a chunk, and long content is cut into several chunks.
+        per_chunk = max(1, 8 * _CHUNK_BYTES // len(one))
+        for done in range(0, self.repeat, per_chunk):
+            some = one * min(per_chunk, self.repeat - done)
+            yield from (
+                some[at : at + 8 * _CHUNK_BYTES] for at in range(0, len(some), 8 * _CHUNK_BYTES)
+            )
 
 
 @dataclass(frozen=True)
 class _File:
-    """`size` is in bytes, as it was when the scenario was read."""
+    """A piece of data that is read from a file, `repeat` times, as it is needed.
+
+    `size` is the number of bytes that the file had when the scenario was loaded.
+    """
 
     table: Table
     path: Path
@@ -59,9 +69,9 @@ class _File:
 
     def chunks(self) -> Iterator[Bits]:
         for _ in range(self.repeat if self.size else 0):
-            with _reading(self.table, self.path), self.path.open("rb") as file:
+            with _file_errors(self.table, self.path), self.path.open("rb") as file:
                 left = self.size
-                while (chunk := file.read(_CHUNK)) and len(chunk) <= left:
+                while (chunk := file.read(_CHUNK_BYTES)) and len(chunk) <= left:
                     left -= len(chunk)
                     yield Bits.from_bytes(chunk)
                 if chunk or left:
@@ -69,10 +79,13 @@ class _File:
 
 
 @dataclass(frozen=True)
-class Data:
-    """Reading it raises `ScenarioError` if a file is no longer as it was."""
+class Payload:
+    """The data of one `send` or `expect`, which is produced a chunk at a time.
 
-    pieces: tuple[_Given | _File, ...]
+    Reading it raises `ScenarioError` if one of its files has vanished or changed size.
+    """
+
+    pieces: tuple[_Literal | _File, ...]
 
     @cached_property
     def bits(self) -> int:
@@ -83,17 +96,17 @@ class Data:
             yield from piece.chunks()
 
     def head(self) -> Bits:
-        """Enough of the start to show."""
+        """The start of the data, which is enough for a preview."""
         head = Bits()
         for chunk in self.chunks():
             head += chunk
-            if len(head) >= 8 * _CHUNK:
+            if len(head) >= 8 * _CHUNK_BYTES:
                 break
         return head
 
 
-def read_data(step: Table, key: str, code: str, codepage: str) -> Data:
-    """Text in the actor's code, a table such as `{ hex = "FF" }`, or a list of those."""
+def read_payload(step: Table, key: str, code: str, codepage: str) -> Payload:
+    """Read text in the actor's code, a table such as `{ hex = "FF" }`, or a list of those."""
     value = step.values[key]
     items = value if isinstance(value, list) else [value]
     pieces = []
@@ -101,10 +114,10 @@ def read_data(step: Table, key: str, code: str, codepage: str) -> Data:
         path = (*step.path, key, *([number] if items is value else []))
         if not isinstance(item, str | dict):
             advice = 'text in quotes, a table such as { hex = "FF" }, or a list of those'
-            raise step.document.error(path, f'"{key}" takes {advice}')
+            raise step.source.error(path, f'"{key}" takes {advice}')
         values = {code: item} if isinstance(item, str) else item
-        pieces.append(_read_piece(Table(step.document, path, values), codepage))
-    return Data(tuple(pieces))
+        pieces.append(_read_piece(Table(step.source, path, values), codepage))
+    return Payload(tuple(pieces))
 
 
 def typed_lines(text: str) -> list[str]:
@@ -115,6 +128,7 @@ def typed_lines(text: str) -> list[str]:
 
 
 def encode(text: str, code: str, codepage: str) -> bytes:
+    """Encode text in one of `CODES`. Raises `ValueError` for a character that the code lacks."""
     page = find_codepage(codepage)
     if text.isascii():
         octets = text.encode("ascii")
@@ -130,6 +144,7 @@ def encode(text: str, code: str, codepage: str) -> bytes:
 
 
 def read_digits(table: Table, key: str, kind: str) -> Bits:
+    """Read a string of digits, where `kind` is "hex", "octal" or "bits"."""
     digits, width = _DIGITS[kind]
     text = re.sub(r"[\s_]", "", table.get(key, str))
     if bad := re.search(f"[^{digits}]", text):
@@ -139,25 +154,25 @@ def read_digits(table: Table, key: str, kind: str) -> Bits:
     return Bits.from_bytes(octets, length=length)
 
 
-def _read_piece(table: Table, codepage: str) -> _Given | _File:
+def _read_piece(table: Table, codepage: str) -> _Literal | _File:
     table.allow((*_SOURCES, "repeat", "pad"), "data")
     sources = [key for key in table if key in _SOURCES]
     if len(sources) != 1:
         raise table.error(None, f"data takes exactly one of {', '.join(_SOURCES)}")
     (source,) = sources
-    repeat = table.whole("repeat", 0, 10**9, 1)
+    repeat = table.integer("repeat", 0, 10**9, 1)
     if source in CODES:
         text = table.get(source, str)
-        blanks = max(0, table.whole("pad", 0, 65_536, 0) - len(text))
-        with table.blaming(source):
+        pad_length = max(0, table.integer("pad", 0, 65_536, 0) - len(text))
+        with table.errors_at(source):
             content = Bits.from_bytes(encode(text, source, codepage))
-        return _Given(content, repeat, blanks, encode(" ", source, codepage))
+        return _Literal(content, repeat, pad_length, encode(" ", source, codepage))
     if "pad" in table:
         raise table.error("pad", '"pad" adds blanks, so it goes with ascii or ebcdic')
     if source in _DIGITS:
-        return _Given(read_digits(table, source, source), repeat)
+        return _Literal(read_digits(table, source, source), repeat)
     path = table.file(source)
-    with _reading(table, path):
+    with _file_errors(table, path):
         if path.exists() and not path.is_file():
             raise table.error(source, f"{path} is not an ordinary file")
         path.open("rb").close()
@@ -165,7 +180,8 @@ def _read_piece(table: Table, codepage: str) -> _Given | _File:
 
 
 @contextmanager
-def _reading(table: Table, path: Path) -> Iterator[None]:
+def _file_errors(table: Table, path: Path) -> Iterator[None]:
+    """Report an `OSError` from the block as a mistake at the table's `file` key."""
     try:
         yield
     except OSError as error:

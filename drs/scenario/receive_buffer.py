@@ -1,4 +1,4 @@
-"""What has come on a connection and no step has yet taken, as bits or as lines."""
+"""The data that has arrived on a connection, which steps take out as bits or as lines."""
 
 import re
 
@@ -8,10 +8,15 @@ ASCII_ENDS = b"\n"
 EBCDIC_ENDS = b"\x15\x25"
 
 
-class Unread:
+class ReceiveBuffer:
+    """A queue of bits, from the middle of which whole lines can also be removed.
+
+    Its length, and the arguments of `peek` and `take`, are in bits.
+    """
+
     def __init__(self) -> None:
         self._data = bytearray()
-        self._skip = 0  # bits of the first byte that are already taken
+        self._skip = 0  # How many bits of the first byte have been taken.
         self._length = 0
 
     def __len__(self) -> int:
@@ -20,7 +25,7 @@ class Unread:
     def put(self, bits: Bits) -> None:
         spare = (self._skip + self._length) % 8
         self._length += len(bits)
-        if spare:
+        if spare:  # The last byte is only part full, so the new bits must start within it.
             bits = Bits.from_bytes(bytes([self._data.pop()]), length=spare) + bits
         self._data += bits.to_bytes()
 
@@ -37,13 +42,13 @@ class Unread:
         return bits
 
     def octets(self) -> bytearray:
-        """All of it, not copied, and with zeros to fill the last byte."""
+        """The buffer's own bytes, which the caller must not change. Zeros fill the last one."""
         if self._skip:
             self._data, self._skip = bytearray(self.peek(self._length).to_bytes()), 0
         return self._data
 
     def cut(self, start: int, stop: int) -> bytes:
-        """Remove some whole bytes from anywhere."""
+        """Remove and return the bytes between two offsets into `octets()`."""
         data = self.octets()
         removed = bytes(data[start:stop])
         del data[start:stop]
@@ -52,20 +57,25 @@ class Unread:
 
 
 class LineSearch:
-    """Looks for one line as data arrives, and never goes over the same lines twice."""
+    """A search of a buffer for the first whole line in which a regular expression matches.
+
+    Call `found` again as more data arrives: it does not search the same lines twice. Each byte of
+    `ends` ends a line, and the search begins at the offset `start`.
+    """
 
     def __init__(
-        self, unread: Unread, pattern: bytes, ends: bytes = ASCII_ENDS, start: int = 0
+        self, unread: ReceiveBuffer, pattern: bytes, ends: bytes = ASCII_ENDS, start: int = 0
     ) -> None:
         self._unread = unread
         self._pattern = re.compile(pattern, re.MULTILINE)
         self._ends = ends
-        self._searched = self._seen = start
+        self._searched = start  # The lines before this offset do not match.
+        self._seen = start  # There is no line end between `_searched` and this offset.
         self.line = b""
-        """Once it is found, with its end."""
+        """The line, with its line end, once it has been found."""
 
     def found(self) -> bool:
-        """Remove the first whole line in which the pattern occurs, and leave all others unread."""
+        """Whether the line has arrived. It is then removed, and all other lines stay unread."""
         if self.line:
             return True
         data, size = self._unread.octets(), len(self._unread) // 8
@@ -83,5 +93,5 @@ class LineSearch:
         return True
 
     def _line_start(self, data: bytearray, start: int, stop: int) -> int:
-        """Just past the last line end in this stretch, or 0."""
+        """The offset just after the last line end between two offsets, or 0 if there is none."""
         return max(data.rfind(end, start, stop) for end in self._ends) + 1

@@ -1,0 +1,139 @@
+"""One connection of an actor that follows the scenario's steps."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Literal
+
+from bitstring import Bits
+from twisted.internet.protocol import connectionDone
+from twisted.python.failure import Failure
+
+from drs.scenario.model import ConnectionRef
+from drs.scenario.receive_buffer import ReceiveBuffer
+from drs.scenario.send_queue import SendQueue
+from ncp_sim.scripted import ScriptedProtocol
+from ncp_sim.telnet import TelnetConnection
+
+Emit = Callable[..., None]
+OnChange = Callable[["ActorConnection"], None]
+
+MAX_UNREAD_BITS = 8 * 16 * 2**20
+"""With this much unread, an actor stops reading, so that memory stays bounded."""
+
+
+class ActorConnection(ScriptedProtocol):
+    """An actor's end of one connection, with a queue to send from and a buffer to read from.
+
+    It is made before the connection opens, so that a step can wait on it. What arrives goes into
+    `unread`, from which expectations remove it, and is not kept in `received` as well.
+
+    `emit` puts an event into the trace. `on_change` is called whenever something has happened that
+    a step may be waiting for.
+    """
+
+    def __init__(self, who: ConnectionRef, emit: Emit, on_change: OnChange) -> None:
+        super().__init__()
+        self.who = who
+        self.telnet: TelnetConnection | None = None
+        """For an actor at a terminal, the TELNET protocol between this and the transport."""
+        self.with_drs = False
+        """Whether the actor called the DRS's own socket."""
+        self.unread = ReceiveBuffer()
+        self.close_requested: Literal["send", "both"] | None = None
+        """Which directions a step has asked to close. The close may still wait behind data."""
+        self._emit = emit
+        self._on_change = partial(on_change, self)
+        self._unsent = SendQueue(self._write, self._on_change)
+        self._bits_received = 0
+        self._replies_due = 0
+        self._line_start = b""
+        self._wants_to_read = True
+        self._reading_paused = False
+
+    @property
+    def printed(self) -> bool:
+        """Whether what arrives is lines for a person, and not data for a program."""
+        return self.telnet is not None or self.with_drs
+
+    @property
+    def bits_moved(self) -> int:
+        """How many bits have been delivered so far, in the two directions together."""
+        sender = self.transport.pair.sender if self.connected else None
+        return self._bits_received + (sender.delivered if sender else 0)
+
+    @property
+    def all_written(self) -> bool:
+        """Whether the transport has been given all that the steps have sent."""
+        return self._unsent.empty
+
+    @property
+    def all_answered(self) -> bool:
+        """Whether the DRS has replied to every line that was sent to it."""
+        return not self.with_drs or (self.all_written and self._replies_due <= 0)
+
+    @property
+    def buffer_full(self) -> bool:
+        return len(self.unread) >= MAX_UNREAD_BITS
+
+    @property
+    def closing_or_closed(self) -> bool:
+        disconnecting = bool(self.connected) and self.transport.disconnecting
+        return self.closed or disconnecting or self.close_requested == "both"
+
+    def queue_data(self, chunks: Iterator[Bits]) -> None:
+        self._unsent.put(chunks)
+
+    def queue_close(self, directions: Literal["send", "both"]) -> None:
+        """Close once all the data that was queued earlier has been written."""
+        if self.close_requested != "both":
+            self.close_requested = directions
+        self._unsent.put_close(self.close if directions == "both" else self.finish)
+
+    def set_reading(self, reading: bool) -> None:
+        self._wants_to_read = reading
+        self.update_reading()
+
+    def update_reading(self) -> None:
+        """Pause the transport if the buffer is full or a step has said to stop, or else resume it.
+
+        Whoever takes data out of `unread` must call this.
+        """
+        paused = self.buffer_full or not self._wants_to_read
+        if self.connected and paused != self._reading_paused:
+            self._reading_paused = paused
+            (self.transport.pauseProducing if paused else self.transport.resumeProducing)()
+
+    # The transport calls these, or for an actor at a terminal its TELNET does.
+
+    def connectionMade(self) -> None:
+        super().connectionMade()
+        self.transport.registerProducer(self._unsent, True)
+        here, there = self.transport.getHost(), self.transport.getPeer()
+        self._emit(
+            "opened", local=f"{here.socket:08X}", peer=there.host, foreign=f"{there.socket:08X}"
+        )
+        self._on_change()
+
+    def bits_received(self, bits: Bits) -> None:
+        self._bits_received += len(bits)
+        self.unread.put(bits)
+        self.update_reading()
+        if self.with_drs:
+            *lines, rest = (self._line_start + bits.to_bytes()).split(b"\n")
+            self._replies_due -= sum(line.startswith((b"ACK", b"NAK")) for line in lines)
+            self._line_start = rest[:3]
+        self._emit("received", bytes=bits.to_bytes().hex(), bits=len(bits), printed=self.printed)
+        self._on_change()
+
+    def connectionLost(self, reason: Failure = connectionDone) -> None:
+        super().connectionLost(reason)
+        self._emit("closed", cause=None if self.error is None else str(self.error))
+        self._on_change()
+
+    def _write(self, bits: Bits) -> None:
+        octets = bits.to_bytes()
+        self._replies_due += octets.count(b"\n")
+        if self.telnet is not None and not len(bits) % 8 and octets.isascii():
+            self.telnet.send_text(octets)
+        else:
+            self.send(bits)

@@ -1,0 +1,108 @@
+"""The connections that go by one name in a scenario, and how they are opened."""
+
+from collections.abc import Callable
+
+from bitstring import Bits
+from twisted.internet.defer import Deferred
+from twisted.internet.interfaces import IListeningPort
+from twisted.internet.protocol import Factory, connectionDone
+from twisted.python.failure import Failure
+
+from drs.scenario.connection import ActorConnection, Emit, OnChange
+from drs.scenario.model import ConnectionRef, EndpointSpec
+from ncp_sim import Host
+from ncp_sim.telnet import Signal, TelnetConnection, UserTelnet
+
+
+class ConnectionSlot:
+    """The series of connections for which one name, such as `ann.dummy`, stands during a run.
+
+    Steps act on `current`, which may have yet to open. A name that calls has one connection after
+    another. A name that listens accepts every caller at once, and the later callers' connections
+    collect their data until `advance` makes them current.
+
+    `telnet` is the actor's TELNET if it is at a terminal. `emit` and `on_change` are passed on to
+    each `ActorConnection`.
+    """
+
+    def __init__(
+        self,
+        who: ConnectionRef,
+        host: Host,
+        telnet: UserTelnet | None,
+        emit: Emit,
+        on_change: OnChange,
+    ) -> None:
+        self.who = who
+        self.listens: EndpointSpec | None = None
+        self._host = host
+        self._telnet = telnet
+        self._emit = emit
+        self._on_change = on_change
+        self._connections = [ActorConnection(who, emit, on_change)]
+        self._current_index = 0
+        self._factory = Factory.forProtocol(self._unopened)
+        self._printer = _TelnetAdapter(self._unopened, emit)
+
+    @property
+    def current(self) -> ActorConnection:
+        return self._connections[self._current_index]
+
+    @property
+    def socket(self) -> int | None:
+        """The socket that is listened on, or else the receive socket of the latest connection."""
+        if self.listens is not None:
+            return self.listens.socket
+        opened = (each for each in reversed(self._connections) if each.connected)
+        return next((each.transport.getHost().socket for each in opened), None)
+
+    def advance(self) -> None:
+        """Make the next connection the current one."""
+        self._current_index += 1
+        if self._current_index == len(self._connections):
+            self._add()
+
+    def listen(self, endpoint: EndpointSpec) -> Deferred[IListeningPort]:
+        self.listens = endpoint
+        if self._telnet is not None:
+            return self._telnet.accept(endpoint.server(self._host), self._printer)
+        return endpoint.server(self._host).listen(self._factory)
+
+    async def call(self, site: int, endpoint: EndpointSpec) -> None:
+        if self._telnet is not None:
+            await self._telnet.open(endpoint.client(self._host, site), self._printer)
+        else:
+            await endpoint.client(self._host, site).connect(self._factory)
+
+    def _unopened(self) -> ActorConnection:
+        """The connection that is to open next, on which a step may already be waiting."""
+        last = self._connections[-1]
+        return self._add() if last.connected else last
+
+    def _add(self) -> ActorConnection:
+        self._connections.append(ActorConnection(self.who, self._emit, self._on_change))
+        return self._connections[-1]
+
+
+class _TelnetAdapter:
+    """A TELNET `Printer` that passes what happens on each connection to an `ActorConnection`."""
+
+    def __init__(self, build: Callable[[], ActorConnection], emit: Emit) -> None:
+        self._build = build
+        self._emit = emit
+        self._connections: dict[TelnetConnection, ActorConnection] = {}
+
+    def opened(self, telnet: TelnetConnection) -> None:
+        self._connections[telnet] = connection = self._build()
+        connection.telnet = telnet
+        connection.makeConnection(telnet.transport)  # type: ignore[no-untyped-call]
+
+    def text(self, telnet: TelnetConnection, text: bytes) -> None:
+        self._connections[telnet].bits_received(Bits.from_bytes(text))
+
+    def signal(self, telnet: TelnetConnection, signal: Signal) -> None:
+        self._emit("act", text=f"gets the TELNET signal {signal.name}")
+
+    def closed(self, telnet: TelnetConnection, error: BaseException | None) -> None:
+        reason = connectionDone if error is None else Failure(error)
+        self._connections.pop(telnet).connectionLost(reason)
