@@ -18,7 +18,7 @@ _SWEEP_AFTER = 512
 
 
 @implementer(IDelayedCall)
-class _Call:
+class _DelayedCall:
     """`Clock.callLater` fills these in: a constructor would slow every event down."""
 
     __slots__ = ("_clock", "args", "background", "entry", "function", "kwargs")
@@ -63,7 +63,7 @@ class _Call:
 
 
 # An entry is stale, and is skipped, once its call points at another entry or at none.
-_Entry = tuple[float, int, _Call]
+_Entry = tuple[float, int, _DelayedCall]
 
 
 @implementer(IReactorTime)
@@ -85,10 +85,10 @@ class Clock:
 
     def callLater(
         self, delay: float, callable: Callable[..., Any], *args: Any, **kwargs: Any
-    ) -> _Call:
+    ) -> _DelayedCall:
         if not delay >= 0.0:
             raise ValueError(f"a delay is zero or more seconds, not {delay}")
-        call = _Call()
+        call = _DelayedCall()
         call._clock = self
         call.function = callable
         call.args = args
@@ -147,13 +147,13 @@ class Clock:
             else:
                 call.function(*call.args)
 
-    def _push(self, call: _Call, time: float) -> None:
+    def _push(self, call: _DelayedCall, time: float) -> None:
         self._order += 1
         call.entry = (max(time, self._now), self._order, call)
         heappush(self._heap, call.entry)
         self._background += call.background
 
-    def _withdrawn(self, call: _Call) -> None:
+    def _withdrawn(self, call: _DelayedCall) -> None:
         self._background -= call.background
         self._stale += 1
         if 2 * self._stale > len(self._heap) + _SWEEP_AFTER:

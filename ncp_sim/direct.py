@@ -50,7 +50,9 @@ async def connect_duplex(
 def listen_simplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
     def answer(request: Connection) -> None:
         caller = request.foreign
-        hand_over(connect_simplex(ncp, socket, caller.site, caller.socket, byte_size), accept)
+        accept_when_open(
+            connect_simplex(ncp, socket, caller.site, caller.socket, byte_size), accept
+        )
 
     ncp.listen(socket, answer)
 
@@ -59,12 +61,12 @@ def listen_duplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair]
     def answer(request: Connection) -> None:
         caller = request.foreign
         foreign = receive_socket_of(caller.socket)
-        hand_over(connect_duplex(ncp, socket, caller.site, foreign, byte_size), accept)
+        accept_when_open(connect_duplex(ncp, socket, caller.site, foreign, byte_size), accept)
 
     ncp.listen(socket, answer, needs=(send_socket_of(socket),))
 
 
-def hand_over(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:
+def accept_when_open(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:
     """Give a listener the pair once it is open. A call that fails is the caller's concern."""
     Deferred.fromCoroutine(opening).addCallbacks(accept, lambda failure: failure.trap(ConnectError))
 

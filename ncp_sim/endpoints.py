@@ -18,12 +18,12 @@ from ncp_sim.address import Address
 from ncp_sim.direct import Pair
 from ncp_sim.errors import Unavailable
 from ncp_sim.ncp import Cause, Ncp
-from ncp_sim.transport import Machine, NcpTransport
+from ncp_sim.transport import NcpTransport, TransportHost
 
 Listen = Callable[[Callable[[Pair], None]], None]
 
 
-def _start(host: Machine, pair: Pair, factory: IProtocolFactory) -> IProtocol | None:
+def _start(host: TransportHost, pair: Pair, factory: IProtocolFactory) -> IProtocol | None:
     try:
         protocol = factory.buildProtocol(pair.ends[-1].foreign)
     except Exception:
@@ -38,7 +38,9 @@ def _start(host: Machine, pair: Pair, factory: IProtocolFactory) -> IProtocol | 
 
 @implementer(IStreamClientEndpoint)
 class ClientEndpoint:
-    def __init__(self, host: Machine, connect: Callable[[], Coroutine[Any, Any, Pair]]) -> None:
+    def __init__(
+        self, host: TransportHost, connect: Callable[[], Coroutine[Any, Any, Pair]]
+    ) -> None:
         self._host = host
         self._connect = connect
 
@@ -54,7 +56,7 @@ class ClientEndpoint:
 
 @implementer(IStreamServerEndpoint)
 class ServerEndpoint:
-    def __init__(self, host: Machine, ncp: Ncp, socket: int, listen: Listen) -> None:
+    def __init__(self, host: TransportHost, ncp: Ncp, socket: int, listen: Listen) -> None:
         self.host = host
         self.ncp = ncp
         self.address = Address(ncp.context.site, socket)

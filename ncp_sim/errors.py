@@ -6,7 +6,7 @@ Each error is also the Twisted error that code written for TCP would catch, and 
 from twisted.internet import error
 
 
-class _Caused(Exception):
+class _NetworkError(Exception):
     def __init__(self, cause: str) -> None:
         Exception.__init__(self, cause)
         self.cause = cause
@@ -16,23 +16,23 @@ class _Caused(Exception):
         return self.cause
 
 
-class Refused(_Caused, error.ConnectionRefusedError):
+class Refused(_NetworkError, error.ConnectionRefusedError):
     """The foreign host answered a request for connection with CLS."""
 
 
-class HostDead(_Caused, error.NoRouteError):
+class HostDead(_NetworkError, error.NoRouteError):
     """The subnet reported that the foreign host, or the way to it, is down."""
 
 
-class TimedOut(_Caused, error.TimeoutError):
+class TimedOut(_NetworkError, error.TimeoutError):
     """The foreign host did not answer in time."""
 
 
-class Unavailable(_Caused, error.ConnectError):
+class Unavailable(_NetworkError, error.ConnectError):
     """A call failed for want of a free socket or link, or was cut short by a fault."""
 
 
-class Broken(_Caused, error.ConnectionLost):
+class Broken(_NetworkError, error.ConnectionLost):
     """An open connection ended, and data may be missing from its end."""
 
 

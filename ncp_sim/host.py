@@ -27,13 +27,13 @@ from ncp_sim.wire.addressing import (
     same_gender,
     send_socket_of,
 )
-from ncp_sim.wire.fields import check_byte_size
+from ncp_sim.wire.checks import check_byte_size
 
 _Listen = Callable[[Ncp, int, int, Callable[[direct.Pair], None]], None]
 _Connect = Callable[[Ncp, int, int, int, int], Coroutine[Any, Any, direct.Pair]]
 
 
-class ImpLink(Protocol):
+class ImpInterface(Protocol):
     """The host's way to its IMP, simulated or not."""
 
     def send(self, message: bytes) -> None: ...
@@ -52,7 +52,7 @@ class Host:
         map: Map,
         clock: IReactorTime,
         trace: Trace,
-        plug_in: Callable[[Attachment], ImpLink],
+        plug_in: Callable[[Attachment], ImpInterface],
         text_limit: Callable[[int], int],
     ) -> None:
         self.site = site

@@ -14,16 +14,16 @@ from twisted.internet.defer import Deferred
 
 from ncp_sim import events
 from ncp_sim.clock import Timer
-from ncp_sim.direct import Pair, connect_duplex, hand_over
+from ncp_sim.direct import Pair, accept_when_open, connect_duplex
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
-from ncp_sim.ncp import PATIENCE, Cause, Connection, Ncp, Receiver, Sender
+from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Connection, Ncp, Receiver, Sender
 from ncp_sim.wire.addressing import is_send_socket
 
 _SOCKET_BITS = 32
 _LAST_USER_SOCKET = 0xFFFFFFFC
 # A caller that never allocates must let go of L while those queued behind it are still waiting.
 # With nobody behind it, a caller gets the usual patience: on a loaded network it needs that.
-_LONGEST_TURN = PATIENCE / 2
+_LONGEST_TURN = RESPONSE_TIMEOUT / 2
 
 
 async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
@@ -40,7 +40,7 @@ async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
 
 def listen(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
     """The server's side, for any number of callers."""
-    ncp.listen(socket, lambda request: hand_over(_answer(ncp, request, byte_size), accept))
+    ncp.listen(socket, lambda request: accept_when_open(_answer(ncp, request, byte_size), accept))
 
 
 async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:
@@ -106,8 +106,8 @@ async def _ending(ncp: Ncp, contact: Connection) -> Exception | None:
         if ncp.is_wanted(contact.local.socket):
             contact.abort(Cause.ABORTED)
         else:
-            seconds = PATIENCE
-            timer.start(PATIENCE - _LONGEST_TURN, contact.abort, Cause.ABORTED)
+            seconds = RESPONSE_TIMEOUT
+            timer.start(RESPONSE_TIMEOUT - _LONGEST_TURN, contact.abort, Cause.ABORTED)
 
     timer.start(seconds, turn_over)
     ended: Deferred[None] = Deferred(lambda _: timer.stop())

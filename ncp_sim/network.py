@@ -17,8 +17,8 @@ from ncp_sim.errors import Stuck
 from ncp_sim.event_format import EventMapping
 from ncp_sim.faults import Faults
 from ncp_sim.host import Host
-from ncp_sim.ncp import PATIENCE
-from ncp_sim.ncp.peer import WATCH_INTERVAL
+from ncp_sim.ncp import RESPONSE_TIMEOUT
+from ncp_sim.ncp.peer import LIVENESS_INTERVAL
 from ncp_sim.subnet import ARPANET_1971, Attachment, Map, Port, Subnet
 from ncp_sim.subnet.messages import MAX_MESSAGE_BITS
 from ncp_sim.trace import FORMAT, Observer, Trace
@@ -167,7 +167,7 @@ class Network:
             if not open_now or open_now == probed or clock.seconds() >= deadline:
                 return
             probed = open_now
-            clock.advance(min(PATIENCE + WATCH_INTERVAL, deadline - clock.seconds()))
+            clock.advance(min(RESPONSE_TIMEOUT + LIVENESS_INTERVAL, deadline - clock.seconds()))
 
     def _why(self, headline: str) -> str:
         lines = self.in_use()

@@ -28,7 +28,7 @@ from ncp_sim.wire import MAX_TEXT
 _log = Logger()
 
 
-class Machine(Protocol):
+class TransportHost(Protocol):
     """What a transport needs of the host that it runs on."""
 
     clock: IReactorTime
@@ -44,7 +44,7 @@ class NcpTransport:
     `interrupt_received`, that is called for INS and INR. `IHalfCloseableProtocol` is honoured.
     """
 
-    def __init__(self, host: Machine, pair: Pair, protocol: IProtocol) -> None:
+    def __init__(self, host: TransportHost, pair: Pair, protocol: IProtocol) -> None:
         self.pair = pair
         self.protocol = protocol
         self.connected = True
@@ -55,7 +55,7 @@ class NcpTransport:
         self._receiving = pair.receiver is not None
         self._sending = pair.sender is not None
         self._error: BaseException | None = None
-        self._odd_bits = BitQueue()
+        self._spare_bits = BitQueue()
         self._next_read = Timer(host.clock)
 
     def start(self) -> None:
@@ -67,12 +67,12 @@ class NcpTransport:
             sender.on_drain = self._drained
         if receiver is not None:
             receiver.on_data = self._received
-        self._guarded(self.protocol.makeConnection, self)
+        self._call_protocol(self.protocol.makeConnection, self)
         if sender is not None and self.connected:
             sender.on_end(self._sending_ended)
         if receiver is not None and self.connected:
             receiver.on_end(self._receiving_ended)
-            self._read_or_not()
+            self._update_reading()
 
     def detach(self) -> Pair:
         """Take the connections away, paused. The protocol hears no more, not even of their end."""
@@ -114,7 +114,7 @@ class NcpTransport:
         if not self.connected or not len(bits):
             return
         if not sender.writable and not (self._write_closing or self.disconnecting):
-            self._blame(Broken(f"{sender.foreign} closed before it had received everything"))
+            self._set_error(Broken(f"{sender.foreign} closed before it had received everything"))
         sender.write(bits)
         pushing = self.producer is not None and self._streaming and not self._producer_paused
         if pushing and sender.full:
@@ -135,7 +135,7 @@ class NcpTransport:
         """Close both directions when all is sent. Whatever still arrives is dropped."""
         if self.connected and not self.disconnecting:
             self.disconnecting = True
-            self._read_or_not()
+            self._update_reading()
             self._close_when_sent()
 
     def abortConnection(self) -> None:
@@ -162,12 +162,12 @@ class NcpTransport:
 
     def pauseProducing(self) -> None:
         self._paused = True
-        self._read_or_not()
+        self._update_reading()
 
     def resumeProducing(self) -> None:
         # As on TCP, data never arrives from inside this call, which the protocol may not expect.
         if self._paused and self.connected and not self._next_read.running:
-            self._next_read.start(0, self._read_or_not)
+            self._next_read.start(0, self._update_reading)
         self._paused = False
 
     def stopProducing(self) -> None:
@@ -175,7 +175,7 @@ class NcpTransport:
 
     # Reading.
 
-    def _read_or_not(self) -> None:
+    def _update_reading(self) -> None:
         receiver = self.pair.receiver
         if receiver is None or not self.connected:
             return
@@ -189,21 +189,23 @@ class NcpTransport:
         if self.disconnecting:
             return
         if self._host.read_rate is not None:
-            self._next_read.start(len(bits) / 8 / self._host.read_rate, self._read_or_not)
-            self._read_or_not()
+            self._next_read.start(len(bits) / 8 / self._host.read_rate, self._update_reading)
+            self._update_reading()
         if bits_received := getattr(self.protocol, "bits_received", None):
-            self._guarded(bits_received, bits)
+            self._call_protocol(bits_received, bits)
             return
-        self._odd_bits.put(bits)
-        self._pass_octets(len(self._odd_bits) // 8 * 8)
+        self._spare_bits.put(bits)
+        self._pass_octets(len(self._spare_bits) // 8 * 8)
 
     def _pass_octets(self, length: int) -> None:
         if length:
-            self._guarded(self.protocol.dataReceived, self._odd_bits.take(length).to_bytes())
+            self._call_protocol(
+                self.protocol.dataReceived, self._spare_bits.take(length).to_bytes()
+            )
 
     def _interrupted(self) -> None:
         if interrupt_received := getattr(self.protocol, "interrupt_received", None):
-            self._guarded(interrupt_received)
+            self._call_protocol(interrupt_received)
 
     # Writing.
 
@@ -212,7 +214,7 @@ class NcpTransport:
             self._pull(8 * MAX_TEXT)
         elif self.producer is not None and self._producer_paused:
             self._producer_paused = False
-            self._guarded(self.producer.resumeProducing)
+            self._call_protocol(self.producer.resumeProducing)
         self._close_when_sent()
 
     def _pull(self, enough: int) -> None:
@@ -220,7 +222,7 @@ class NcpTransport:
         sender = self.pair.sender
         while sender is not None and self.producer is not None and sender.writable:
             before = sender.unsent
-            self._guarded(self.producer.resumeProducing)
+            self._call_protocol(self.producer.resumeProducing)
             if not before < sender.unsent < enough:
                 return
 
@@ -244,47 +246,51 @@ class NcpTransport:
         if error is not None and not self.pair.sender.declined:
             self._break(error)
         elif self._receiving and not self.disconnecting:
-            self._tell_half("writeConnectionLost")
+            self._notify_half_close("writeConnectionLost")
         if error is not None:
-            self._blame(error)
+            self._set_error(error)
         self._close_when_sent()
         self._finish()
 
     def _receiving_ended(self, error: Exception | None) -> None:
         # Part of an octet is filled out only at a true end. After a break it would be false data.
         if error is None and not self.disconnecting:
-            self._pass_octets(len(self._odd_bits))
+            self._pass_octets(len(self._spare_bits))
         self._receiving = False
         if error is not None:
             self._break(error)
-        elif self._sending and not self.disconnecting and not self._tell_half("readConnectionLost"):
+        elif (
+            self._sending
+            and not self.disconnecting
+            and not self._notify_half_close("readConnectionLost")
+        ):
             self.loseConnection()
         self._finish()
 
-    def _tell_half(self, method: str) -> bool:
+    def _notify_half_close(self, method: str) -> bool:
         half_closeable = IHalfCloseableProtocol.providedBy(self.protocol)
         if half_closeable:
-            self._guarded(getattr(self.protocol, method))
+            self._call_protocol(getattr(self.protocol, method))
         return bool(half_closeable)
 
     def _break(self, error: BaseException) -> None:
         if not self.connected:
             return
-        self._blame(error)
+        self._set_error(error)
         receiver = self.pair.receiver
         if receiver is not None and isinstance(error, Broken):
             receiver.flush()
         self.disconnecting = True
         self.pair.abort(Cause.ABORTED)
 
-    def _blame(self, error: BaseException) -> None:
+    def _set_error(self, error: BaseException) -> None:
         if self._error is None:
             self._error = error
 
     def _stop_producer(self) -> None:
         producer, self.producer = self.producer, None
         if producer is not None:
-            self._guarded(producer.stopProducing)
+            self._call_protocol(producer.stopProducing)
 
     def _finish(self) -> None:
         if self.connected and not self._sending and not self._receiving:
@@ -293,9 +299,9 @@ class NcpTransport:
             self._stop_producer()
             reason = Failure(self._error or ConnectionDone())
             # Never from inside the protocol's own call to close, as on TCP.
-            self._host.clock.callLater(0, self._guarded, self.protocol.connectionLost, reason)
+            self._host.clock.callLater(0, self._call_protocol, self.protocol.connectionLost, reason)
 
-    def _guarded(self, method: Callable[..., object], *args: object) -> None:
+    def _call_protocol(self, method: Callable[..., object], *args: object) -> None:
         """A fault in one protocol ends its connection, as in the reactor, and spares the NCP."""
         try:
             method(*args)

@@ -19,7 +19,7 @@ from drs.live.traffic import Traffic
 from drs.text import TextError, read_text
 from ncp_sim import Address, Host
 from ncp_sim.address import parse_socket
-from ncp_sim.bridge import Dialler
+from ncp_sim.bridge import HostPool
 from ncp_sim.subnet.map import imp_of
 from ncp_sim.telnet import TooLong
 
@@ -54,7 +54,7 @@ class CommandError(Exception):
 class ConsoleContext:
     """What all the consoles of a server share."""
 
-    dialler: Dialler
+    pool: HostPool
     services: dict[str, Address]
     traffic: Traffic
 
@@ -116,7 +116,7 @@ class Commands:
         connection = self._console.new_connection()
         hint = socket_hint(target, self._context.services.values())
         with self._waiting_for(target.site, str(target), hint):
-            self._console.current = await self._context.dialler.call(self._host, target, connection)
+            self._console.current = await self._context.pool.call(self._host, target, connection)
 
     async def _listen(self, rest: str) -> None:
         self._console.require_room(len(self._listening))

@@ -10,7 +10,7 @@ from twisted.python.failure import Failure
 
 from drs.live.keyboard import IAC, LineEditor, TelnetFilter, seven_bit
 from ncp_sim import Address
-from ncp_sim.bridge import Caller, Dialler, NcpEnd, TcpEnd
+from ncp_sim.bridge import HostPool, NcpEnd, TcpEnd, TcpGateway
 from ncp_sim.telnet import TooLong
 
 _PARTY = re.compile(rb"\b([0-9A-F]{2}):([0-9A-F]{1,8})\b")
@@ -18,7 +18,7 @@ _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
 _HEAD = 256
 
 
-class ControlGateway(Caller):
+class ControlGateway(TcpGateway):
     """Sends edited lines of ASCII until method C takes the connection, and then bytes as they are.
 
     Nothing is said on a dummy connection when it is taken. Our own DRS calls `dummy_taken`. Of one
@@ -29,11 +29,11 @@ class ControlGateway(Caller):
         self,
         clock: IReactorTime,
         everyone: set[TcpEnd],
-        dialler: Dialler,
+        pool: HostPool,
         target: Address,
         gateways: dict[Address, "ControlGateway"],
     ) -> None:
-        super().__init__(clock, everyone, dialler, target)
+        super().__init__(clock, everyone, pool, target)
         self._gateways = gateways
         self._address: Address | None = None
         self._telnet = TelnetFilter()

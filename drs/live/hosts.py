@@ -17,7 +17,7 @@ from drs.live.settings import (
 from drs.scenario import Scenario, start_services
 from drs.service import DRS_SITE, DRS_SOCKET
 from ncp_sim import ARPANET_1971, Address, Host, Network
-from ncp_sim.bridge import Cable, Dialler, HostPort, ImpPort
+from ncp_sim.bridge import HostImpLink, HostPool, HostPort, ImpPort
 from ncp_sim.services import service
 from ncp_sim.subnet.map import imp_of
 
@@ -35,7 +35,7 @@ class UdpBinding:
     option: str
     port: int
     site: int
-    cable: Cable
+    cable: HostImpLink
 
 
 class Hosts:
@@ -96,8 +96,8 @@ class Hosts:
         if self._network is not None:
             self.map.require_imp(site)
 
-    def dialler(self) -> Dialler:
-        return Dialler(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
+    def pool(self) -> HostPool:
+        return HostPool(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
 
     def start_actors(self) -> dict[str, Address]:
         """Start a scenario's services, and give those that a console can call, by name."""

@@ -36,7 +36,7 @@ from drs.scenario import Scenario
 from drs.service import FormStore, Service, StoreError
 from drs.text import printable
 from ncp_sim import Address, json_lines
-from ncp_sim.bridge import Caller, Exposure, TcpEnd
+from ncp_sim.bridge import ReverseProxyFactory, TcpEnd, TcpGateway
 from ncp_sim.network import start_event
 
 _BACKLOG = 1024
@@ -112,7 +112,7 @@ class Server:
         for text in settings.expose:
             self._expose(text)
         services = hosts.start_standard() | actors | {"drs": hosts.drs}
-        self.context = ConsoleContext(hosts.dialler(), services, Traffic(hosts.trace))
+        self.context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
         self._open_tcp_ports()
         for binding in hosts.udp_bindings:
             self._open_udp_port(binding)
@@ -136,15 +136,15 @@ class Server:
                 raise ValueError(f"something else listens on {address}")
         endpoint = TCP6ClientEndpoint if ":" in there else TCP4ClientEndpoint
         server, words = endpoint(self._reactor, there, port), _format_address(there, port)
-        exposure = Exposure(self._reactor, self._tcp_connections, server, words)
-        host.server_endpoint(address.socket).listen(exposure)
+        proxy = ReverseProxyFactory(self._reactor, self._tcp_connections, server, words)
+        host.server_endpoint(address.socket).listen(proxy)
         self.listeners.append(f"expose {address} from {words}")
 
     def _open_tcp_ports(self) -> None:
-        settings, dialler = self._settings, self.context.dialler
+        settings, pool = self._settings, self.context.pool
         common = self._reactor, self._tcp_connections
         if settings.control is not None:
-            control = partial(ControlGateway, *common, dialler, self.hosts.drs, self._gateways)
+            control = partial(ControlGateway, *common, pool, self.hosts.drs, self._gateways)
             self.listeners.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:
             terminal = partial(TerminalSession, *common, self.context)
@@ -155,7 +155,7 @@ class Server:
             with checking_option("--gateway", text):
                 port, target = parse_gateway(text, self.hosts.map)
                 self.hosts.check(target.site)
-            words = self._listen("--gateway", port, partial(Caller, *common, dialler, target))
+            words = self._listen("--gateway", port, partial(TcpGateway, *common, pool, target))
             self.listeners.append(f"gateway {words} to {target}")
             if hint := socket_hint(target, self.context.services.values()):
                 _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)

@@ -8,7 +8,7 @@ from drs.live.commands import ConsoleContext
 from drs.live.console import Console
 from drs.live.keyboard import TelnetFilter
 from ncp_sim import Unavailable
-from ncp_sim.bridge import Seat, TcpEnd
+from ncp_sim.bridge import Lease, TcpEnd
 
 # A control connection, a dummy and a call taken on its behalf: figures 2, 3 and 4 at once.
 _LINKS = 3
@@ -19,18 +19,18 @@ class TerminalSession(TcpEnd):
         super().__init__(clock, everyone)
         self._context = context
         self._telnet = TelnetFilter()
-        self._seat: Seat | None = None
+        self._lease: Lease | None = None
         self._console: Console | None = None
 
     def connectionMade(self) -> None:
         super().connectionMade()
         try:
-            self._seat = self._context.dialler.seat(self._context.services["drs"].site, _LINKS)
+            self._lease = self._context.pool.lease(self._context.services["drs"].site, _LINKS)
         except Unavailable as error:
             self.show(f"[{error}]\n")
             self.hang_up()
         else:
-            self._console = Console(self._context, self._seat.host, self)
+            self._console = Console(self._context, self._lease.host, self)
 
     def show(self, text: str) -> None:
         self.write(text.replace("\n", "\r\n").encode())
@@ -60,5 +60,5 @@ class TerminalSession(TcpEnd):
         super().connectionLost(reason)
         if self._console is not None:
             self._console.screen_closed()
-        if self._seat is not None:
-            self._seat.leave()
+        if self._lease is not None:
+            self._lease.release()

@@ -11,7 +11,7 @@ from drs.protocol.requests import PartySpec
 from drs.service.turns import Turns
 from ncp_sim import Host
 from ncp_sim.clock import Timer
-from ncp_sim.ncp import PATIENCE, Cause, Receiver, Sender
+from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Receiver, Sender
 
 FAILED, ABORTED, BROKEN = -1, -2, -3
 
@@ -148,7 +148,7 @@ class Relay:
         elif self.ending is None:
             # A party that hangs up closes both ways, and the other party normally follows. That
             # is no early close, unless this form still has something to say or never ends.
-            self._grace.start(PATIENCE, self._closed_early)
+            self._grace.start(RESPONSE_TIMEOUT, self._closed_early)
             self._advance()
         self.job.review()
 

@@ -1,17 +1,26 @@
 """The ways in and out of a network that runs on the real reactor.
 
-`cable` is the host-IMP cable as SIMH carries it over UDP. On it, `HostPort` is the IMP of an
-outside host, and `ImpPort` joins one of our hosts to an outside IMP. `tcp` splices TCP connections
-to pairs of NCP connections, and `dialler` finds a host for each TCP caller to call from.
+    link    `HostImpLink`: either end of the link between a host and its IMP, as SIMH carries it
+            over UDP
+    udp     its two uses: `HostPort` is the IMP of an outside host, and `ImpPort` joins one of our
+            hosts to an outside IMP
+    tcp     TCP connections spliced to pairs of NCP connections, inward and outward
+    pool    `HostPool`: chooses the host from which each outside caller makes its calls
 
-This package may import the rest of `ncp_sim`. It opens no port: its protocols and factories are
-for the caller to listen with.
+This package may import the rest of `ncp_sim`. It opens no port of its own: the program that uses it
+listens with these protocols and factories.
 """
 
-from ncp_sim.bridge.cable import Cable
-from ncp_sim.bridge.dialler import Dialler, Seat
-from ncp_sim.bridge.tcp import Caller, Exposure, NcpEnd, TcpEnd
+from ncp_sim.bridge.link import HostImpLink
+from ncp_sim.bridge.pool import HostPool, Lease, Seat
+from ncp_sim.bridge.tcp import NcpEnd, ReverseProxyFactory, TcpEnd, TcpGateway
 from ncp_sim.bridge.udp import TEXT_LIMIT, HostPort, ImpPort
+
+# The names under which these were released.
+Cable = HostImpLink
+Caller = TcpGateway
+Dialler = HostPool
+Exposure = ReverseProxyFactory
 
 __all__ = [
     "TEXT_LIMIT",
@@ -19,9 +28,14 @@ __all__ = [
     "Caller",
     "Dialler",
     "Exposure",
+    "HostImpLink",
+    "HostPool",
     "HostPort",
     "ImpPort",
+    "Lease",
     "NcpEnd",
+    "ReverseProxyFactory",
     "Seat",
     "TcpEnd",
+    "TcpGateway",
 ]

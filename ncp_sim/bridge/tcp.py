@@ -23,12 +23,13 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from ncp_sim.address import Address
-from ncp_sim.bridge.dialler import Dialler, Seat
+from ncp_sim.bridge.pool import HostPool, Lease
 from ncp_sim.clock import Timer
 from ncp_sim.transport import NcpTransport
 
-# What is read in one turn of the reactor, and what may wait to be written.
+# The bytes that are read in one turn of the reactor, and the bytes that may wait to be written.
 _BUFFER = 4096
+# Seconds for which input is still read and dropped after we hang up.
 _LINGER = 5.0
 
 _log = Logger()
@@ -38,8 +39,9 @@ _log = Logger()
 class TcpEnd(Protocol):
     """A TCP connection that can hang up without losing what it has written.
 
-    It is the producer for its own transport: a subclass hears in `output_blocked` when to stop.
-    `everyone` holds it for as long as it is connected.
+    It registers as the producer for its own transport, so `output_blocked` tells a subclass when
+    to stop writing. `everyone` is the server's set of open connections, which the server closes
+    when it stops. This connection is in that set for as long as it is connected.
     """
 
     transport: Any
@@ -48,7 +50,7 @@ class TcpEnd(Protocol):
         self.input_over = self.output_over = self.hanging_up = self.blocked = False
         self.flushed = False
         """Whether the output has ended, and the system has all of it."""
-        self._everyone = everyone
+        self._open_connections = everyone
         self._linger = Timer(clock)
 
     def received(self, data: bytes) -> None:
@@ -61,7 +63,7 @@ class TcpEnd(Protocol):
         """The other side has stopped reading, or has caught up."""
 
     def dismiss(self) -> None:
-        """The server is stopping."""
+        """Close, because the server is stopping. Output that has not ended is reset."""
         if not self.output_over:
             self.reset()
 
@@ -83,7 +85,11 @@ class TcpEnd(Protocol):
             self.transport.loseWriteConnection()
 
     def hang_up(self) -> None:
-        """Input is read and dropped for a while: to close on unread input would send a reset."""
+        """Close once all the output has gone.
+
+        Input is read and dropped for a while first. If a socket is closed with input unread, TCP
+        sends a reset, and the other side may lose the end of our output.
+        """
         self.hanging_up = True
         self.end_output()
         self.set_reading(True)
@@ -95,7 +101,7 @@ class TcpEnd(Protocol):
             self.transport.abortConnection()
 
     def connectionMade(self) -> None:
-        self._everyone.add(self)
+        self._open_connections.add(self)
         self.transport.bufferSize = _BUFFER
         self.transport.setTcpNoDelay(True)
         self.transport.setTcpKeepAlive(True)
@@ -119,7 +125,7 @@ class TcpEnd(Protocol):
         self.connected = False
         self.output_over = True
         self._linger.stop()
-        self._everyone.discard(self)
+        self._open_connections.discard(self)
 
     def pauseProducing(self) -> None:
         self.blocked = True
@@ -138,7 +144,7 @@ class TcpEnd(Protocol):
 
 
 class _Spliced(TcpEnd):
-    """Reads nothing until it is joined to its other half."""
+    """The TCP half of a splice. It reads nothing until it is joined to its `NcpEnd`."""
 
     network: "NcpEnd | None" = None
 
@@ -181,7 +187,8 @@ class _Spliced(TcpEnd):
             return
         transport = self.network.transport
         if self.input_over:
-            # What it sent is whole, and still goes out. What is sent to it is declined.
+            # The TCP peer had finished sending, so what it sent still goes out. Nothing more can
+            # reach it, so the receiving connection is closed at once.
             assert transport.pair.receiver is not None
             transport.pair.receiver.abort()
             transport.loseConnection()
@@ -191,7 +198,7 @@ class _Spliced(TcpEnd):
 
 @implementer(IHalfCloseableProtocol, IPushProducer)
 class NcpEnd(Protocol):
-    """The network's half of a splice."""
+    """The NCP half of a splice. It calls `opened` when it is ready to be joined to a TCP half."""
 
     transport: NcpTransport
 
@@ -239,16 +246,19 @@ class NcpEnd(Protocol):
     stopProducing = resumeProducing
 
 
-class Caller(_Spliced):
-    """A TCP caller, carried to an ICP socket with its bytes untouched."""
+class TcpGateway(_Spliced):
+    """A TCP connection from outside, spliced to the ICP socket `target` with its bytes untouched.
+
+    The call is made from a host that is leased from the pool `dialler`.
+    """
 
     def __init__(
-        self, clock: IReactorTime, everyone: set[TcpEnd], dialler: Dialler, target: Address
+        self, clock: IReactorTime, everyone: set[TcpEnd], dialler: HostPool, target: Address
     ) -> None:
         super().__init__(clock, everyone)
-        self._dialler = dialler
+        self._pool = dialler
         self._target = target
-        self._seat: Seat | None = None
+        self._lease: Lease | None = None
         self._calling: Deferred[None] | None = None
 
     def connectionMade(self) -> None:
@@ -259,13 +269,13 @@ class Caller(_Spliced):
         super().connectionLost(reason)
         if self._calling is not None:
             self._calling.cancel()
-        if self._seat is not None:
-            self._seat.leave()
+        if self._lease is not None:
+            self._lease.release()
 
     async def _call(self) -> None:
         try:
-            self._seat = self._dialler.seat(self._target.site)
-            await self._dialler.call(self._seat.host, self._target, NcpEnd(self.join))
+            self._lease = self._pool.lease(self._target.site)
+            await self._pool.call(self._lease.host, self._target, NcpEnd(self.join))
         except ConnectError as error:
             _log.warn("a call to {target} failed: {error}", target=self._target, error=error)
             self.broken(str(error))
@@ -273,8 +283,8 @@ class Caller(_Spliced):
             pass
 
 
-class Exposure(Factory):
-    """Listen with this on the network, and each call is carried to one TCP server."""
+class ReverseProxyFactory(Factory):
+    """A factory that puts a TCP server on the network: it splices each call to that server."""
 
     noisy = False
 
@@ -282,7 +292,7 @@ class Exposure(Factory):
         self, clock: IReactorTime, everyone: set[TcpEnd], server: IStreamClientEndpoint, name: str
     ) -> None:
         self._clock = clock
-        self._everyone = everyone
+        self._open_connections = everyone
         self._server = server
         self._name = name
 
@@ -293,7 +303,7 @@ class Exposure(Factory):
         Deferred.fromCoroutine(self._connect(network))
 
     async def _connect(self, network: NcpEnd) -> None:
-        tcp = _Spliced(self._clock, self._everyone)
+        tcp = _Spliced(self._clock, self._open_connections)
         try:
             await connectProtocol(self._server, tcp)
         except ConnectError as error:

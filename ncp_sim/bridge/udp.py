@@ -1,7 +1,7 @@
 """Our subnet as the IMP of an outside host, and one of our hosts on an outside IMP.
 
-The host-host protocol trusts the subnet to lose nothing unannounced, and has no numbers of its own.
-So when the cable loses a datagram, every connection that it may have belonged to is broken.
+The host-host protocol has no sequence numbers, because it trusts the subnet to report every loss.
+So when the link loses a datagram, every connection that it may have belonged to is broken.
 """
 
 from collections import deque
@@ -10,36 +10,39 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.logger import Logger
 
 from ncp_sim import events
-from ncp_sim.bridge.cable import Cable
+from ncp_sim.bridge.link import HostImpLink
 from ncp_sim.host import Host
 from ncp_sim.network import Network
 from ncp_sim.subnet import Map
+from ncp_sim.subnet.messages import UNANSWERED_TYPES
 from ncp_sim.trace import Trace
 from ncp_sim.wire import MAX_TEXT, Leader, Message, MessageType
 
 TEXT_LIMIT = 190
-"""Octets of text in a message to an outside host. linux-ncp allocates more than it has room for."""
+"""The most octets of text in a message to an outside host.
 
-# The sizes in which BBN's program hands a message to its host.
+It is this low because linux-ncp allocates more than its buffer has room for.
+"""
+
+# The sizes, in bytes, of the pieces in which BBN's IMP program hands a message to its host.
 _FIRST_PIECE, _LATER_PIECE = 130, 126
 # A real IMP stops taking bits from a host that sends too fast, which UDP cannot do. So a few
 # messages go into the subnet at a time, more wait here, and the rest are refused.
 _IN_SUBNET, _WAITING = 8, 512
+# The subtype of incomplete transmission with which such a message is refused.
 _NO_RESOURCES = 4
-# Messages that were under way when a host went down are never answered. By now they have drained.
+# Messages that were under way when a host went down are never answered. They count against
+# `_IN_SUBNET` for this many seconds more, so that a host cannot flood the subnet by restarting.
 _DRAINED_AFTER = 2.0
-_UNANSWERED = (
-    MessageType.ERROR_IN_LEADER,
-    MessageType.IMP_GOING_DOWN,
-    MessageType.NOP,
-    MessageType.ERROR_IN_DATA,
-)
 
 _log = Logger()
 
 
-class HostPort(Cable):
-    """Takes the place of any simulated host at a site. The site is dead until its host is heard."""
+class HostPort(HostImpLink):
+    """The IMP's end of the link to an outside host, which replaces any simulated host at the site.
+
+    The subnet reports the site dead until that host raises its ready line.
+    """
 
     def __init__(
         self,
@@ -64,7 +67,7 @@ class HostPort(Cable):
     # From the subnet.
 
     def imp_ready(self, ready: bool) -> None:
-        self._write_off()
+        self._forget_unanswered()
         self.set_ready(ready)
         if ready:
             self._reset_interface()
@@ -80,11 +83,11 @@ class HostPort(Cable):
             self.send_piece(message[start : start + _LATER_PIECE], last=False)
         self.send_piece(b"")
 
-    # From the cable.
+    # From the outside host.
 
     def message_arrived(self, message: bytes) -> None:
         leader = Leader.decode(message.ljust(Leader.SIZE, b"\0"))
-        if leader.type in _UNANSWERED:
+        if leader.type in UNANSWERED_TYPES:
             return
         if len(self._waiting) < _WAITING:
             self._waiting.append(message)
@@ -121,10 +124,10 @@ class HostPort(Cable):
 
     def _host_gone(self, cause: str) -> None:
         self._port.set_ready(False)
-        self._write_off()
+        self._forget_unanswered()
         self._break(cause)
 
-    def _write_off(self) -> None:
+    def _forget_unanswered(self) -> None:
         self._waiting.clear()
         count, self._unanswered = self._unanswered, 0
         if count:
@@ -142,10 +145,11 @@ class HostPort(Cable):
                 host.ncp.reset(self.site, cause)
 
 
-class ImpPort(Cable):
-    """Makes `host`, whose IMP is at the other end. `site` must be where that IMP has this cable.
+class ImpPort(HostImpLink):
+    """The host's end of the link to an outside IMP. It makes that host, which is `self.host`.
 
-    An IMP does not greet a host that comes up, so it is taken to be ready until it says otherwise.
+    `site` must be the site that the IMP has given to this link. An IMP does not greet a host that
+    comes up, so the IMP is taken to be ready until it says otherwise.
     """
 
     def __init__(
@@ -175,7 +179,8 @@ class ImpPort(Cable):
     def ready_changed(self, ready: bool) -> None:
         self.host.trace.record(events.UdpLinkChanged(self.host.site, "up" if ready else "down"))
         if ready:
-            self._announce()  # an IMP that started after us has missed the first time
+            # An IMP that started after us has missed our first greeting.
+            self._announce()
         self.host.imp_ready(ready)
 
     def peer_restarted(self) -> None:

@@ -5,9 +5,20 @@ connections: a `Sender` on an odd socket, a `Receiver` on an even one. There are
 operating system here and no global reactor, and nothing of the subnet is imported.
 """
 
-from ncp_sim.ncp.connection import PATIENCE, Cause, Connection, State
-from ncp_sim.ncp.program import Ncp
+from ncp_sim.ncp.connection import RESPONSE_TIMEOUT, Cause, Connection, State
+from ncp_sim.ncp.ncp import Ncp
 from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
 
-__all__ = ["PATIENCE", "Cause", "Connection", "Ncp", "Receiver", "Sender", "State"]
+PATIENCE = RESPONSE_TIMEOUT  # The name under which it was released.
+
+__all__ = [
+    "PATIENCE",
+    "RESPONSE_TIMEOUT",
+    "Cause",
+    "Connection",
+    "Ncp",
+    "Receiver",
+    "Sender",
+    "State",
+]

@@ -26,7 +26,7 @@ from ncp_sim.ncp.context import Context
 from ncp_sim.wire import CLS, ERR, Command, ErrorCode
 from ncp_sim.wire.addressing import is_send_socket
 
-PATIENCE = 60.0
+RESPONSE_TIMEOUT = 60.0
 """Seconds to wait for any answer: a matching request or CLS, an ERP, an RRP or a RFNM."""
 
 
@@ -70,7 +70,7 @@ def read_notice(err: ERR) -> tuple[Cause, int, int] | None:
     return None
 
 
-class Keeper(Protocol):
+class ConnectionTable(Protocol):
     """What a connection needs of the table that holds it."""
 
     context: Context
@@ -85,7 +85,7 @@ class Keeper(Protocol):
 class Connection(ABC):
     """One end of a simplex connection."""
 
-    def __init__(self, keeper: Keeper, local: int, foreign: int) -> None:
+    def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         self.local = Address(keeper.context.site, local)
         self.foreign = Address(keeper.site, foreign)
         self.state = State.NEW
@@ -96,7 +96,7 @@ class Connection(ABC):
         self.error: Exception | None = None
         """The first thing that went wrong."""
         self.on_interrupt: Callable[[], None] | None = None
-        self._keeper = keeper
+        self._table = keeper
         self._trace = keeper.context.trace
         self._timer = Timer(keeper.context.clock)
         self._was_open = False
@@ -128,9 +128,11 @@ class Connection(ABC):
         if self.state is State.OPEN:
             if cause is not None:
                 self._notice = cause
-                self._blame(Broken(cause.words(self.local.site)))
+                self._set_error(Broken(cause.words(self.local.site)))
         else:
-            self._blame(Unavailable(f"the request for connection to {self.foreign} was withdrawn"))
+            self._set_error(
+                Unavailable(f"the request for connection to {self.foreign} was withdrawn")
+            )
         self._start_closing()
         self._report_open()
 
@@ -146,13 +148,13 @@ class Connection(ABC):
     # For the rest of the NCP.
 
     def request(self) -> None:
-        self._keeper.command(self.request_command())
+        self._table.command(self.request_command())
         if self.state is State.QUEUED:
-            self._keeper.unqueue(self)
+            self._table.unqueue(self)
             self._open()
         else:
             self.state = State.REQUESTED
-            self._timer.start(PATIENCE, self._request_timed_out)
+            self._timer.start(RESPONSE_TIMEOUT, self._request_timed_out)
 
     def queue(self, seconds: float) -> None:
         """Hold the other side's request. If no process wants it in this time, it is refused."""
@@ -166,12 +168,12 @@ class Connection(ABC):
 
     def notice_received(self, cause: Cause) -> None:
         if self._was_open:
-            self._blame(Broken(cause.words(self.foreign.site)))
+            self._set_error(Broken(cause.words(self.foreign.site)))
 
     def cls_received(self) -> None:
         self._cls_received = True
         if self.state is State.REQUESTED:
-            self._blame(Refused(f"{self.foreign} refused the connection"))
+            self._set_error(Refused(f"{self.foreign} refused the connection"))
         if self.state is State.CLOSING:
             self._continue_closing()
         else:
@@ -184,13 +186,13 @@ class Connection(ABC):
     def forget(self, error: Exception | None = None) -> None:
         """Leave the tables without a word to anyone. `report` then tells the process."""
         if error is not None:
-            self._blame(Broken(str(error)) if self._was_open else error)
+            self._set_error(Broken(str(error)) if self._was_open else error)
         if self.state is State.QUEUED:
-            self._keeper.unqueue(self)
+            self._table.unqueue(self)
         self.state = State.CLOSED
         self._timer.stop()
         self._discard_unsent()
-        self._keeper.remove(self)
+        self._table.remove(self)
         if self._was_open and self._trace.active:
             cause = None if self.error is None else str(self.error)
             self._trace.record(events.ConnectionClosed(*self._event_fields(), cause))
@@ -214,7 +216,7 @@ class Connection(ABC):
     def _is_over(self) -> bool:
         return self.state is State.CLOSED
 
-    def _blame(self, error: Exception) -> None:
+    def _set_error(self, error: Exception) -> None:
         if self.error is None:
             self.error = error
 
@@ -227,14 +229,16 @@ class Connection(ABC):
         self._report_open()
 
     def _request_timed_out(self) -> None:
-        self._blame(
-            TimedOut(f"{self.foreign} gave no answer in {PATIENCE:.0f} seconds; is it listening?")
+        self._set_error(
+            TimedOut(
+                f"{self.foreign} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds; is it listening?"
+            )
         )
         self.abort()
 
     def _start_closing(self) -> None:
         if self.state is State.QUEUED:
-            self._keeper.unqueue(self)
+            self._table.unqueue(self)
         self.state = State.CLOSING
         self._timer.stop()
         self._discard_unsent()
@@ -246,16 +250,18 @@ class Connection(ABC):
             sockets = self.local.socket, self.foreign.socket
             if self._notice is not None:
                 data = _NOTICE.pack(_NOTICE_MARK, self._notice, *sockets)
-                self._keeper.command(ERR(ErrorCode.UNDEFINED, data))
-            self._keeper.command(CLS(*sockets))
+                self._table.command(ERR(ErrorCode.UNDEFINED, data))
+            self._table.command(CLS(*sockets))
             if not self._cls_received:
-                self._timer.start(PATIENCE, self._cls_timed_out)
+                self._timer.start(RESPONSE_TIMEOUT, self._cls_timed_out)
         if self._cls_sent and self._cls_received:
             self.forget()
             self.report()
 
     def _cls_timed_out(self) -> None:
-        self.forget(TimedOut(f"{self.foreign} did not answer CLS in {PATIENCE:.0f} seconds"))
+        self.forget(
+            TimedOut(f"{self.foreign} did not answer CLS in {RESPONSE_TIMEOUT:.0f} seconds")
+        )
         self.report()
 
     def _report_open(self) -> None:

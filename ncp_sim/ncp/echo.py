@@ -7,11 +7,11 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.clock import Timer
-from ncp_sim.ncp.connection import PATIENCE
+from ncp_sim.ncp.connection import RESPONSE_TIMEOUT
 from ncp_sim.wire import ECO, ERP, Command
 
 
-class Echoes:
+class EchoQueue:
     """Keeps one ECO unanswered at most, as the protocol demands. Others wait their turn."""
 
     def __init__(
@@ -51,5 +51,5 @@ class Echoes:
     def _send_next(self) -> None:
         self._data = (self._data + 1) % 256
         self._sent_at = self._clock.seconds()
-        self._timer.start(PATIENCE, self._silent)
+        self._timer.start(RESPONSE_TIMEOUT, self._silent)
         self._send(ECO(self._data))

@@ -31,7 +31,7 @@ from ncp_sim.wire import (
 )
 
 # No host that waits for its answers comes near this many table entries and queued replies.
-_FLOOD = 4096
+_FLOOD_LIMIT = 4096
 
 
 def receive(peer: Peer, link: int, raw: bytes) -> None:
@@ -44,29 +44,29 @@ def receive(peer: Peer, link: int, raw: bytes) -> None:
     if link != CONTROL_LINK:
         _data(peer, link, message, raw)
     elif message is None or message.byte_size != 8 or message.count > MAX_CONTROL_TEXT:
-        if peer.in_step():
-            _complain(peer, ErrorCode.UNDEFINED, raw)
+        if peer.synchronized():
+            _send_err(peer, ErrorCode.UNDEFINED, raw)
     else:
         for command in decode_commands(message.text):
             _command(peer, command)
-    if len(peer.connections) + len(peer.outbox.commands) > _FLOOD:
+    if len(peer.connections) + len(peer.outbox.commands) > _FLOOD_LIMIT:
         peer.reset(Unavailable(f"site {peer.site:02X} flooded the control link"))
 
 
 def _data(peer: Peer, link: int, message: Message | None, raw: bytes) -> None:
-    if not peer.in_step():
+    if not peer.synchronized():
         return
     receiver = peer.receivers.get(link)
     if receiver is None or receiver.state is State.REQUESTED:
         # Encoded again, so that the fill after an empty message is not quoted as its text.
-        _complain(peer, ErrorCode.NOT_CONNECTED, raw if message is None else message.encode())
+        _send_err(peer, ErrorCode.NOT_CONNECTED, raw if message is None else message.encode())
     elif receiver.state is not State.OPEN:
         return  # it crossed our CLS
     elif message is not None and receiver.can_take(message):
         receiver.message_received(message)
     else:
         # To drop it and go on would leave a gap in the stream.
-        _complain(peer, ErrorCode.UNDEFINED, raw)
+        _send_err(peer, ErrorCode.UNDEFINED, raw)
         receiver.break_off(Cause.PROTOCOL_ERROR)
 
 
@@ -82,11 +82,11 @@ def _command(peer: Peer, command: Command | BadCommand) -> None:
         peer.rst_received()
     elif isinstance(command, RRP):
         peer.rrp_received()
-    elif peer.in_step() and (code := _obey(peer, command)) is not None:
-        _complain(peer, code, command.encode())
+    elif peer.synchronized() and (code := _dispatch(peer, command)) is not None:
+        _send_err(peer, code, command.encode())
 
 
-def _obey(peer: Peer, command: Command | BadCommand) -> ErrorCode | None:
+def _dispatch(peer: Peer, command: Command | BadCommand) -> ErrorCode | None:
     match command:
         case BadCommand():
             return command.code
@@ -175,5 +175,5 @@ def _on_link(connection: Connection | None, command: Command) -> ErrorCode | Non
     return None
 
 
-def _complain(peer: Peer, code: ErrorCode, offender: bytes) -> None:
+def _send_err(peer: Peer, code: ErrorCode, offender: bytes) -> None:
     peer.command(ERR.about(code, offender))

@@ -2,22 +2,22 @@
 
 from ncp_sim.clock import Timer
 from ncp_sim.errors import HostDead, TimedOut, Unavailable
-from ncp_sim.ncp.connection import PATIENCE, Connection, State
+from ncp_sim.ncp.connection import RESPONSE_TIMEOUT, Connection, State
 from ncp_sim.ncp.context import Context
-from ncp_sim.ncp.echo import Echoes
+from ncp_sim.ncp.echo import EchoQueue
 from ncp_sim.ncp.outbox import Outbox
 from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
-from ncp_sim.ncp.sockets import Sockets
+from ncp_sim.ncp.sockets import SocketTable
 from ncp_sim.wire import CLS, LINKS, RRP, RST, Command, Leader, MessageType
 
-WATCH_INTERVAL = PATIENCE / 2
+LIVENESS_INTERVAL = RESPONSE_TIMEOUT / 2
 
 
 class Peer:
     """Whenever the two hosts may disagree about their connections, RST settles it."""
 
-    def __init__(self, context: Context, sockets: Sockets, site: int) -> None:
+    def __init__(self, context: Context, sockets: SocketTable, site: int) -> None:
         self.context = context
         self.sockets = sockets
         self.site = site
@@ -27,11 +27,11 @@ class Peer:
         self.receivers: dict[int, Receiver] = {}
         """By link. Each direction has its own 70."""
         self.outbox = Outbox(context, site, self.senders)
-        self.echoes = Echoes(context.clock, self.command, self._no_answer)
+        self.echoes = EchoQueue(context.clock, self.command, self._no_answer)
         self.heard_at: float | None = None
         self._owed_reset = False
         self._rrp_timer = Timer(context.clock)
-        self._watch_timer = Timer(context.background)
+        self._liveness_timer = Timer(context.background)
 
     # The tables.
 
@@ -47,7 +47,7 @@ class Peer:
 
     def add(self, connection: Connection) -> None:
         self.connections[connection.local.socket, connection.foreign.socket] = connection
-        self._watch()
+        self._update_liveness_timer()
 
     def unqueue(self, connection: Connection) -> None:
         self.sockets.unqueue(connection)
@@ -57,14 +57,14 @@ class Peer:
         links = self.senders if isinstance(connection, Sender) else self.receivers
         links.pop(connection.link, None)
         self.sockets.release(connection)
-        self._watch()
+        self._update_liveness_timer()
 
     # To the IMP, and its answers.
 
     def command(self, command: Command) -> None:
         self.send_owed_reset()
         self.outbox.put(command)
-        self._watch()
+        self._update_liveness_timer()
 
     def wake(self, link: int) -> None:
         self.outbox.wake(link)
@@ -79,7 +79,7 @@ class Peer:
             self.heard_at = self.context.clock.seconds()
         if answer.type == MessageType.DESTINATION_DEAD:
             why = "is down" if answer.subtype else "cannot be reached"
-            self.lose_touch(HostDead(f"site {self.site:02X} {why}"), sent.commands)
+            self.mark_unreachable(HostDead(f"site {self.site:02X} {why}"), sent.commands)
         elif sent.sender is not None:
             sent.sender.message_answered(delivered)
         elif not delivered:
@@ -87,11 +87,11 @@ class Peer:
             if RRP() in sent.commands:
                 # Our RST does not answer the host's, and it heeds nothing until it is answered.
                 self.command(RRP())
-        self._watch()
+        self._update_liveness_timer()
 
     # Reinitialization.
 
-    def in_step(self) -> bool:
+    def synchronized(self) -> bool:
         """Whether to heed the host. Until it answers RST, it speaks of forgotten connections."""
         self.send_owed_reset()
         return not self.outbox.held
@@ -101,10 +101,10 @@ class Peer:
         self._send_reset()
         self._purge(error)
 
-    def lose_touch(self, error: Exception, discarded: tuple[Command, ...] = ()) -> None:
+    def mark_unreachable(self, error: Exception, discarded: tuple[Command, ...] = ()) -> None:
         """Forget all connections with a host that cannot be told until it is next heard of."""
-        unsaid = {*discarded, *self.outbox.commands, *self.outbox.resets}
-        if self.heard_at is not None and self._may_remember(unsaid):
+        undelivered = {*discarded, *self.outbox.commands, *self.outbox.resets}
+        if self.heard_at is not None and self._may_remember(undelivered):
             self._owed_reset = True
         self._owed_reset |= self.outbox.held
         self.outbox.held = False
@@ -112,11 +112,11 @@ class Peer:
         self._rrp_timer.stop()
         self._purge(error)
 
-    def cut_off(self, error: Exception) -> None:
+    def imp_lost(self, error: Exception) -> None:
         """Our own IMP is gone, and with it the answers to whatever is in transit."""
         self._owed_reset |= self.heard_at is not None or bool(self.outbox.in_transit)
         self.outbox.in_transit.clear()
-        self.lose_touch(error)
+        self.mark_unreachable(error)
 
     def send_owed_reset(self) -> None:
         if self._owed_reset:
@@ -135,10 +135,10 @@ class Peer:
             self.outbox.held = False
             self.outbox.send_soon()
 
-    def _may_remember(self, unsaid: set[Command]) -> bool:
+    def _may_remember(self, undelivered: set[Command]) -> bool:
         """Whether the host may hold entries. A needless RST would break its next call to us."""
-        return any(isinstance(command, CLS | RST | RRP) for command in unsaid) or any(
-            each.state is not State.REQUESTED or each.request_command() not in unsaid
+        return any(isinstance(command, CLS | RST | RRP) for command in undelivered) or any(
+            each.state is not State.REQUESTED or each.request_command() not in undelivered
             for each in self.connections.values()
         )
 
@@ -146,7 +146,7 @@ class Peer:
         self._owed_reset = False
         self.outbox.held = True
         self.command(RST())
-        self._rrp_timer.start(PATIENCE, self._no_answer)
+        self._rrp_timer.start(RESPONSE_TIMEOUT, self._no_answer)
 
     def _purge(self, error: Exception) -> None:
         # Forget them all before telling any process, which may well touch the others.
@@ -155,7 +155,7 @@ class Peer:
         self.outbox.clear()
         for connection in connections:
             connection.forget(error)
-        self._watch()
+        self._update_liveness_timer()
         for connection in connections:
             connection.report()
         for ping in pings:
@@ -163,28 +163,32 @@ class Peer:
 
     # A host that only receives would never learn that its sender has died, so silence is probed.
 
-    def _watch(self) -> None:
+    def _update_liveness_timer(self) -> None:
         outbox = self.outbox
         if not (self.connections or outbox.in_transit or outbox.commands or outbox.resets):
-            self._watch_timer.stop()
-        elif not self._watch_timer.running:
-            self._watch_timer.start(WATCH_INTERVAL, self._look)
+            self._liveness_timer.stop()
+        elif not self._liveness_timer.running:
+            self._liveness_timer.start(LIVENESS_INTERVAL, self._check_liveness)
 
-    def _look(self) -> None:
-        long_ago = self.context.clock.seconds() - PATIENCE
+    def _check_liveness(self) -> None:
+        long_ago = self.context.clock.seconds() - RESPONSE_TIMEOUT
         if any(sent.time <= long_ago for sent in self.outbox.in_transit.values()):
             self._imp_silent()
         elif self.heard_at is not None and self.heard_at <= long_ago and not self.echoes.waiting:
             # A failure has already broken the connections, which is all that the probe is for.
             self.echoes.ping().addErrback(lambda _: None)
-        self._watch()
+        self._update_liveness_timer()
 
     def _imp_silent(self) -> None:
-        error = TimedOut(f"no RFNM came from site {self.site:02X} in {PATIENCE:.0f} seconds")
+        error = TimedOut(
+            f"no RFNM came from site {self.site:02X} in {RESPONSE_TIMEOUT:.0f} seconds"
+        )
         was_resetting = self.outbox.held
-        self.cut_off(error)
+        self.imp_lost(error)
         if not was_resetting:
             self.send_owed_reset()
 
     def _no_answer(self) -> None:
-        self.lose_touch(TimedOut(f"site {self.site:02X} gave no answer in {PATIENCE:.0f} seconds"))
+        self.mark_unreachable(
+            TimedOut(f"site {self.site:02X} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds")
+        )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from bitstring import Bits
 
-from ncp_sim.ncp.connection import Cause, Connection, Keeper, State
+from ncp_sim.ncp.connection import Cause, Connection, ConnectionTable, State
 from ncp_sim.wire import ALL, GVB, INR, MAX_TEXT, RET, RTS, Command, Message
 
 # Topped up when half is used, this keeps a link busy however long the way.
@@ -15,7 +15,7 @@ _WINDOW = (8, 8 * 8 * MAX_TEXT)
 class Receiver(Connection):
     """Hands the process a stream of bits, and allocates only while the process is reading."""
 
-    def __init__(self, keeper: Keeper, local: int, foreign: int) -> None:
+    def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         super().__init__(keeper, local, foreign)
         self.window = _WINDOW
         """The most messages and bits that the sender may hold."""
@@ -43,7 +43,7 @@ class Receiver(Connection):
     def give_back(self, messages: int = 128, bits: int = 128) -> None:
         """Ask the sender to return so many 128ths of its allocation."""
         if self.state is State.OPEN:
-            self._keeper.command(GVB(self.link, messages, bits))
+            self._table.command(GVB(self.link, messages, bits))
             self._gvbs += 1
 
     def abort(self, cause: Cause | None = None) -> None:
@@ -53,7 +53,7 @@ class Receiver(Connection):
 
     def interrupt(self) -> None:
         if self.state is State.OPEN:
-            self._keeper.command(INR(self.link))
+            self._table.command(INR(self.link))
 
     # For the rest of the NCP.
 
@@ -116,7 +116,7 @@ class Receiver(Connection):
             if more.messages or more.bits:
                 self.messages += more.messages
                 self.bits += more.bits
-                self._keeper.command(more)
+                self._table.command(more)
 
     def _open(self) -> None:
         super()._open()

@@ -6,7 +6,7 @@ from bitstring import Bits
 
 from ncp_sim.bits import BitQueue
 from ncp_sim.errors import Broken
-from ncp_sim.ncp.connection import Cause, Connection, Keeper, State
+from ncp_sim.ncp.connection import Cause, Connection, ConnectionTable, State
 from ncp_sim.wire import ALL, GVB, INS, RET, STR, Command, Leader, Message, MessageType
 
 _HIGH_WATER = 8 * 16_384
@@ -16,7 +16,7 @@ _LOW_WATER = 8 * 2048
 class Sender(Connection):
     """Takes a stream of bits, and sends it in whole bytes of the connection's size."""
 
-    def __init__(self, keeper: Keeper, local: int, foreign: int) -> None:
+    def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         super().__init__(keeper, local, foreign)
         self.on_drain: Callable[[], None] | None = None
         """Called after each message that leaves little or nothing waiting."""
@@ -47,7 +47,7 @@ class Sender(Connection):
         """Send these bits, if the connection is still `writable`."""
         if self.writable:
             self._unsent.put(bits)
-            self._keeper.wake(self.link)
+            self._table.wake(self.link)
 
     def close(self, cause: Cause | None = None) -> None:
         """Close after all that was written has gone, filling the last byte with zeros.
@@ -65,7 +65,7 @@ class Sender(Connection):
 
     def interrupt(self) -> None:
         if self.state is State.OPEN:
-            self._keeper.command(INS(self.link))
+            self._table.command(INS(self.link))
 
     def __str__(self) -> str:
         waiting = f", {self.unsent} bits unsent, allocation {self.messages} messages"
@@ -80,19 +80,19 @@ class Sender(Connection):
     def all_received(self, allocation: ALL) -> None:
         self.messages += allocation.messages
         self.bits += allocation.bits
-        self._keeper.wake(self.link)
+        self._table.wake(self.link)
 
     def gvb_received(self, request: GVB) -> None:
         messages = _share(self.messages, request.message_fraction)
         bits = _share(self.bits, request.bit_fraction)
         self.messages -= messages
         self.bits -= bits
-        self._keeper.command(RET(self.link, messages, bits))
+        self._table.command(RET(self.link, messages, bits))
 
     def cls_received(self) -> None:
         self.declined = self.state is State.OPEN and self.error is None
         if self.declined and (self._unsent or self._in_transit):
-            self._blame(Broken(f"{self.foreign} closed before it had received everything"))
+            self._set_error(Broken(f"{self.foreign} closed before it had received everything"))
         super().cls_received()
 
     def next_message(self) -> Message | None:
@@ -100,7 +100,7 @@ class Sender(Connection):
         if self.state is not State.OPEN or not self.messages:
             return None
         site = self.foreign.site
-        room = min(len(self._unsent), self.bits, 8 * self._keeper.context.text_limit(site))
+        room = min(len(self._unsent), self.bits, 8 * self._table.context.text_limit(site))
         count = room // self.byte_size
         if not count:
             return None
@@ -123,7 +123,7 @@ class Sender(Connection):
         else:
             # The message may have arrived and only its RFNM be lost. Nothing in the protocol
             # would show a second copy for what it is, so it cannot be sent again.
-            self._blame(Broken(Cause.MESSAGE_LOST.words(self.local.site)))
+            self._set_error(Broken(Cause.MESSAGE_LOST.words(self.local.site)))
             self._notice = Cause.MESSAGE_LOST
             self.abort()
         if self.state is State.CLOSING:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.errors import Unavailable
-from ncp_sim.ncp.connection import PATIENCE, Connection, State
+from ncp_sim.ncp.connection import RESPONSE_TIMEOUT, Connection, State
 from ncp_sim.wire.addressing import (
     is_send_socket,
     other_socket_of,
@@ -18,7 +18,7 @@ MAX_QUEUED = 256
 # Sockets below this are where services are called. A call to one that nobody listens on is a
 # mistake far more often than it is early, so it gets its refusal after a second, not a minute.
 _WELL_KNOWN = 0x100
-_BRIEF_HOLD = 1.0
+_NO_LISTENER_TIMEOUT = 1.0
 # Fresh sockets start with short numbers, then move clear of those that people pick by hand.
 _FIRST_FRESH, _LAST_SHORT, _FIRST_LONG = 0x100, 0x1FF, 0x10000
 _BLOCK = 4
@@ -30,7 +30,7 @@ class _Listener:
     needs: tuple[int, ...]
 
 
-class Sockets:
+class SocketTable:
     def __init__(self, clock: IReactorTime) -> None:
         self.taken: dict[int, Connection] = {}
         self.listeners: dict[int, _Listener] = {}
@@ -65,19 +65,21 @@ class Sockets:
     ) -> None:
         needs = (socket, *needs)
         for needed in needs:
-            if self._is_heard(needed):
+            if self._has_listener(needed):
                 raise Unavailable(f"something already listens on socket {needed:X}")
         self.listeners[socket] = _Listener(answer, needs)
         for needed in needs:
             for request in self._queues.get(needed, ()):
-                request.queue(PATIENCE)
+                request.queue(RESPONSE_TIMEOUT)
         self._offer_soon(socket)
 
     def request_received(self, request: Connection) -> None:
         """Queue a request that matches none of ours, and show it to any listener."""
         socket = request.local.socket
-        stray_call = is_send_socket(socket) and socket < _WELL_KNOWN and not self._is_heard(socket)
-        request.queue(_BRIEF_HOLD if stray_call else PATIENCE)
+        stray_call = (
+            is_send_socket(socket) and socket < _WELL_KNOWN and not self._has_listener(socket)
+        )
+        request.queue(_NO_LISTENER_TIMEOUT if stray_call else RESPONSE_TIMEOUT)
         self._queues.setdefault(socket, []).append(request)
         self._queued += 1
         self._offer(socket)
@@ -98,7 +100,7 @@ class Sockets:
             self._offer_soon(receive_socket_of(socket))
             self._offer_soon(send_socket_of(socket))
 
-    def _is_heard(self, socket: int) -> bool:
+    def _has_listener(self, socket: int) -> bool:
         """Whether a listener has this socket, alone or as the other half of its pair."""
         partner = self.listeners.get(other_socket_of(socket))
         return socket in self.listeners or (partner is not None and socket in partner.needs)

@@ -32,8 +32,8 @@ _HOST_DOWN = (MessageType.DESTINATION_DEAD, 1)
 _TOO_LONG = (MessageType.INCOMPLETE_TRANSMISSION, 1)
 _LOST = (MessageType.INCOMPLETE_TRANSMISSION, 3)
 
-# A host may send these to tell its IMP something. They go nowhere and get no answer.
-_NOTICES = (
+# A host sends these types to tell its own IMP something. They go no further and get no answer.
+UNANSWERED_TYPES = (
     MessageType.ERROR_IN_LEADER,
     MessageType.IMP_GOING_DOWN,
     MessageType.NOP,
@@ -76,7 +76,7 @@ class Subnet:
         self._trace = trace
         self._ids = count(1)
         self._in_order: dict[tuple[int, int], deque[_Transit]] = {}
-        self._doomed: list[tuple[int, int, bool]] = []
+        self._to_lose: list[tuple[int, int, bool]] = []
 
     def attach(self, site: int, attachment: Attachment, longest: int = MAX_MESSAGE_BITS) -> Port:
         """Plug something in at a site, in place of whatever was there."""
@@ -104,13 +104,13 @@ class Subnet:
 
     def lose_next(self, source: int, destination: int, control: bool) -> None:
         """Lose the next control message, or the next data message, from one site to another."""
-        self._doomed.append((source, destination, control))
+        self._to_lose.append((source, destination, control))
 
     def _submit(self, port: Port, message: bytes, answered: bool) -> None:
         if not self.lines.is_up(imp_of(port.site)):
             return
         leader = Leader.decode(message.ljust(Leader.SIZE, b"\0"))
-        if leader.type in _NOTICES:
+        if leader.type in UNANSWERED_TYPES:
             return
         body = message[Leader.SIZE :]
         transit = _Transit(next(self._ids), port, port.outages, leader, body, answered)
@@ -125,18 +125,18 @@ class Subnet:
         elif not self.lines.reaches(imp_of(port.site), imp_of(leader.site)):
             self._reject(transit, _UNREACHABLE)
         else:
-            self._launch(transit)
+            self._send_packets(transit)
 
     def _reject(self, transit: _Transit, answer: _Answer) -> None:
-        delay = transit.source.take_in(_LEADER_BITS + 8 * len(transit.body))
+        delay = transit.source.queue_to_imp(_LEADER_BITS + 8 * len(transit.body))
         self._clock.callLater(delay, self._answer, transit, answer)
 
-    def _launch(self, transit: _Transit) -> None:
+    def _send_packets(self, transit: _Transit) -> None:
         port, destination = transit.source, transit.leader.site
         self._in_order.setdefault((port.site, destination), deque()).append(transit)
         arrived = partial(self._packet_arrived, transit)
         lost = partial(self._lose, transit)
-        port.take_in(_LEADER_BITS)
+        port.queue_to_imp(_LEADER_BITS)
         total = 8 * len(transit.body)
         for number, offset in enumerate(range(0, total or 1, _PACKET_BITS)):
             bits = min(_PACKET_BITS, total - offset)
@@ -144,10 +144,12 @@ class Subnet:
                 transit.id, number, _PACKET_OVERHEAD + bits, imp_of(destination), arrived, lost
             )
             transit.missing += 1
-            self._clock.callLater(port.take_in(bits), self.lines.forward, packet, imp_of(port.site))
-        doom = (port.site, destination, transit.leader.link == CONTROL_LINK)
-        if doom in self._doomed:
-            self._doomed.remove(doom)
+            self._clock.callLater(
+                port.queue_to_imp(bits), self.lines.forward, packet, imp_of(port.site)
+            )
+        route = (port.site, destination, transit.leader.link == CONTROL_LINK)
+        if route in self._to_lose:
+            self._to_lose.remove(route)
             self._lose(transit)
 
     def _packet_arrived(self, transit: _Transit) -> None:
@@ -161,9 +163,9 @@ class Subnet:
         while waiting and (waiting[0].given_up or not (waiting[0].missing or waiting[0].lost)):
             first = waiting.popleft()
             if not first.lost:
-                self._hand_over(first)
+                self._deliver(first)
 
-    def _hand_over(self, transit: _Transit) -> None:
+    def _deliver(self, transit: _Transit) -> None:
         port = self.ports.get(transit.leader.site)
         if port is None or not port.ready:
             self._send_back(transit, _HOST_DOWN)
@@ -185,8 +187,8 @@ class Subnet:
             port.attachment.message_received(leader.encode() + transit.body)
 
         first = min(_PACKET_BITS, 8 * len(transit.body))
-        port.hand_out(_LEADER_BITS + first, first_packet_taken)
-        port.hand_out(8 * len(transit.body) - first, all_taken)
+        port.queue_to_host(_LEADER_BITS + first, first_packet_taken)
+        port.queue_to_host(8 * len(transit.body) - first, all_taken)
 
     def _send_back(self, transit: _Transit, answer: _Answer) -> None:
         arrived = partial(self._answer, transit, answer)
@@ -222,4 +224,4 @@ class Subnet:
             if transit.answered:
                 port.attachment.message_received(leader.encode())
 
-        port.hand_out(_LEADER_BITS, taken)
+        port.queue_to_host(_LEADER_BITS, taken)

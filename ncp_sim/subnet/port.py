@@ -55,13 +55,13 @@ class Port:
             self.outages += 1
         self.ready = ready
 
-    def take_in(self, bits: int) -> float:
+    def queue_to_imp(self, bits: int) -> float:
         """Queue bits on the way to the IMP, and give the seconds until the last has crossed."""
         now = self._clock.seconds()
         self._inward_free_at = max(now, self._inward_free_at) + bits * self._seconds_a_bit
         return self._inward_free_at - now
 
-    def hand_out(self, bits: int, crossed: Callable[[], None]) -> None:
+    def queue_to_host(self, bits: int, crossed: Callable[[], None]) -> None:
         """Queue bits on the way to the host, and call back when the last has crossed."""
         now = self._clock.seconds()
         self._outward_free_at = max(now, self._outward_free_at) + bits * self._seconds_a_bit
@@ -71,3 +71,7 @@ class Port:
 
     def _next_crossed(self) -> None:
         self._outward.popleft()()
+
+    # Older names, which programs may still use.
+    take_in = queue_to_imp
+    hand_out = queue_to_host

@@ -1,6 +1,6 @@
 """The TELNET of RFC 158, with the detail of RFC 318: one-byte signals, and no IAC or options."""
 
-from ncp_sim.telnet.lines import LineSplitter, TooLong
+from ncp_sim.telnet.line_splitter import LineSplitter, TooLong
 from ncp_sim.telnet.nvt import Nvt, Signal
 from ncp_sim.telnet.user import Printer, TelnetConnection, UserTelnet
 

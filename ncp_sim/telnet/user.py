@@ -61,15 +61,15 @@ class UserTelnet:
 
     def open(self, endpoint: IStreamClientEndpoint, printer: Printer) -> Deferred[TelnetConnection]:
         """The user side: call a server."""
-        opening = endpoint.connect(_Connections(self, printer))
+        opening = endpoint.connect(_ConnectionFactory(self, printer))
         return typing.cast(Deferred[TelnetConnection], opening)
 
     def accept(self, endpoint: IStreamServerEndpoint, printer: Printer) -> Deferred[IListeningPort]:
         """The server side: take calls on behalf of the console, as in figure 4 of RFC 166."""
-        return endpoint.listen(_Connections(self, printer))
+        return endpoint.listen(_ConnectionFactory(self, printer))
 
 
-class _Connections(Factory):
+class _ConnectionFactory(Factory):
     noisy = False
 
     def __init__(self, telnet: UserTelnet, printer: Printer) -> None:

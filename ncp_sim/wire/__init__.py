@@ -4,6 +4,7 @@ An object that exists is valid: bad fields and bad bytes raise `WireError`. This
 I/O and imports nothing from the rest of the project.
 """
 
+from ncp_sim.wire.checks import WireError
 from ncp_sim.wire.commands import (
     ALL,
     CLS,
@@ -26,7 +27,6 @@ from ncp_sim.wire.commands import (
     decode_commands,
 )
 from ncp_sim.wire.datagram import Datagram
-from ncp_sim.wire.fields import WireError
 from ncp_sim.wire.leader import Leader, MessageType
 from ncp_sim.wire.message import CONTROL_LINK, MAX_CONTROL_TEXT, MAX_TEXT, Message
 

@@ -8,7 +8,7 @@ from struct import Struct
 from typing import ClassVar, Self
 
 from ncp_sim.wire.addressing import format_socket, is_receive_socket, is_send_socket, same_gender
-from ncp_sim.wire.fields import WireError, check_byte_size
+from ncp_sim.wire.checks import WireError, check_byte_size
 
 LINKS = range(2, 72)
 _ERR_DATA = 10

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from struct import Struct
 from typing import Self
 
-from ncp_sim.wire.fields import WireError, check_width
+from ncp_sim.wire.checks import WireError, check_width
 
 _MAGIC = b"H316"
 _HEAD = Struct(">4sIHH")

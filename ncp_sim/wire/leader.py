@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Self
 
-from ncp_sim.wire.fields import WireError, check_width
+from ncp_sim.wire.checks import WireError, check_width
 
 
 class MessageType(IntEnum):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from struct import Struct
 from typing import ClassVar, Self
 
-from ncp_sim.wire.fields import WireError, check_byte_size, check_width
+from ncp_sim.wire.checks import WireError, check_byte_size, check_width
 from ncp_sim.wire.leader import Leader, MessageType
 
 CONTROL_LINK = 0

@@ -15,7 +15,7 @@ class VirtualConsole:
         self.hosts = hosts = Hosts(self.clock, Settings(), None)
         Service(hosts.host(3))
         services = hosts.start_standard() | {"drs": hosts.drs}
-        context = ConsoleContext(hosts.dialler(), services, Traffic(hosts.trace))
+        context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
         self.shown = ""
         self.reading = True
         self.hung_up = False

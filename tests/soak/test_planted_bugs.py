@@ -15,7 +15,7 @@ from drs.soak import Invariant, run_seed
 from ncp_sim.ncp import Cause, Connection, Receiver, Sender
 from ncp_sim.ncp.outbox import Outbox
 from ncp_sim.ncp.peer import Peer
-from ncp_sim.ncp.sockets import Sockets
+from ncp_sim.ncp.sockets import SocketTable
 from ncp_sim.wire import ALL
 
 PLANTED_BUGS = []
@@ -82,7 +82,7 @@ def an_abort_is_reported_as_success(real, self):
     real(self)
 
 
-@planted_bug(Invariant.CAUSE, "the other end is gone", Peer, "_look", seed=2)
+@planted_bug(Invariant.CAUSE, "the other end is gone", Peer, "_check_liveness", seed=2)
 def nobody_probes_a_silent_host(real, self):
     pass
 
@@ -93,7 +93,7 @@ def the_relay_keeps_a_break_to_itself(real, self, error):
         real(self, error)
 
 
-@planted_bug(Invariant.CAUSE, "was told only", Connection, "_blame", seed=18)
+@planted_bug(Invariant.CAUSE, "was told only", Connection, "_set_error", seed=18)
 def a_break_has_no_cause(real, self, error):
     real(self, type(error)(""))
 
@@ -130,7 +130,7 @@ def an_ending_gets_the_wrong_code(real, self, code, error):
     real(self, 99, error)
 
 
-@planted_bug(Invariant.LEFTOVERS, "holds socket", Sockets, "release", seed=18)
+@planted_bug(Invariant.LEFTOVERS, "holds socket", SocketTable, "release", seed=18)
 def a_socket_is_not_freed(real, self, connection):
     if connection.local.socket % 2:
         real(self, connection)
@@ -160,7 +160,7 @@ def a_failure_is_left_in_a_deferred(real, self):
     real(self)
 
 
-@planted_bug(Invariant.REPEATABLE, "one run has", Sockets, "fresh", seed=18)
+@planted_bug(Invariant.REPEATABLE, "one run has", SocketTable, "fresh", seed=18)
 def one_run_affects_the_next(real, self):
     return next(SHARED_SOCKETS)
 

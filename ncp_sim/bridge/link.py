@@ -1,4 +1,9 @@
-"""One end of a host-IMP cable over UDP: numbering, the ready line, and messages in pieces."""
+"""The link between a host and its IMP, as SIMH's H316 emulator carries it over UDP.
+
+Each datagram has a sequence number, the state of its sender's ready line, and perhaps a piece of a
+message. A flag marks the last piece. Nothing is sent again, so a gap in the numbers is a loss, and
+a return to 0 means that the other end has restarted.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -8,17 +13,21 @@ from twisted.internet.protocol import DatagramProtocol
 
 from ncp_sim.wire import Datagram, Leader, Message, MessageType, WireError
 
-# More than any IMP takes, so a message that is cut to this length is still too long.
+# Only this many bytes of a message are kept. That is more than any IMP takes, so a message that
+# has been cut to this length is still refused as too long.
 _LONGEST_KEPT = 1024
+# The most bytes of padding that may follow the text of a whole message.
 _MOST_FILL = 8
-# Numbers that stay too low for this long mean that the 0 of a restart was itself lost.
-_BEHIND_FOR = 10.0
+# A datagram with a number lower than expected is dropped as a late one. If the numbers stay low for
+# this many seconds, the other end has restarted, and its datagram 0 was lost.
+_ASSUME_RESTART_AFTER = 10.0
 
 
-class Cable(DatagramProtocol):
-    """Talks to one address, and drops datagrams from any other. A subclass is the host or the IMP.
+class HostImpLink(DatagramProtocol):
+    """One end of a host-IMP link over UDP. A subclass plays either the host or the IMP.
 
-    The socket stays unconnected, since Twisted closes a connected one when the peer is absent.
+    It talks to one address, and drops datagrams from any other. The socket stays unconnected,
+    because Twisted closes a connected one when the peer is absent.
     """
 
     transport: IUDPTransport
@@ -30,13 +39,13 @@ class Cable(DatagramProtocol):
         self.peer_ready: bool | None = None
         """The other end's ready line, or None until it has been heard."""
         self.tap: Callable[[bool, bytes], None] | None = None
-        """Shown every datagram, after True if it is sent or False if it is received."""
+        """Called as `tap(sent, datagram)` for every datagram, sent or received."""
         self._ready = False
         self._sent = 0
         self._expected: int | None = None
         self._behind_since: float | None = None
         self._pieces = b""
-        self._head_in_doubt = False
+        self._start_may_be_lost = False
 
     # For a subclass to fill in.
 
@@ -47,7 +56,7 @@ class Cable(DatagramProtocol):
         """A whole message has come, filled to a whole word."""
 
     def ready_changed(self, ready: bool) -> None:
-        """The other end's ready line is not as it was, or is heard for the first time."""
+        """The other end's ready line has changed, or is seen for the first time."""
 
     def peer_restarted(self) -> None:
         """The other end has begun its numbering again."""
@@ -68,12 +77,12 @@ class Cable(DatagramProtocol):
         self._sent = (self._sent + 1) % (1 << 32)
         if self.tap is not None:
             self.tap(True, data)
-        # One that cannot be sent is lost like any other, and leaves its gap in the numbers.
+        # A datagram that the system will not send counts as lost. The other end sees the gap.
         with suppress(OSError):
             self.transport.write(data, self.peer)
 
     def send_nops(self) -> None:
-        """As both ends do when the link comes up."""
+        """Send the three NOPs with which either end greets the other when the link comes up."""
         for _ in range(3):
             self.send_piece(Leader(MessageType.NOP).encode())
 
@@ -98,18 +107,19 @@ class Cable(DatagramProtocol):
             self._assemble(piece)
 
     def _in_sequence(self, number: int) -> bool:
+        """Say whether to accept a datagram, and report any gap or restart that it shows."""
         expected = self._expected
         behind = expected is not None and number < expected
         if behind and number != 0:
             if self._behind_since is None:
                 self._behind_since = self.clock.seconds()
-            if self.clock.seconds() - self._behind_since < _BEHIND_FOR:
+            if self.clock.seconds() - self._behind_since < _ASSUME_RESTART_AFTER:
                 return False
         self._behind_since = None
         self._expected = number + 1
         if number != expected:
             self._pieces = b""
-            self._head_in_doubt = number != 0
+            self._start_may_be_lost = number != 0
             if behind:
                 self.peer_ready = None
                 self.peer_restarted()
@@ -121,13 +131,16 @@ class Cable(DatagramProtocol):
         self._pieces = (self._pieces + piece.payload)[:_LONGEST_KEPT]
         if piece.last:
             message, self._pieces = self._pieces, b""
-            in_doubt, self._head_in_doubt = self._head_in_doubt, False
-            if message and (not in_doubt or _is_whole(message)):
+            start_may_be_lost, self._start_may_be_lost = self._start_may_be_lost, False
+            if message and (not start_may_be_lost or _is_whole(message)):
                 self.message_arrived(message)
 
 
 def _is_whole(message: bytes) -> bool:
-    """Nothing marks a first piece, so only its shape tells a message from the tail of one."""
+    """Whether bytes that follow a gap are a whole message, and not just the tail of one.
+
+    No flag marks a first piece, so the test is whether the length agrees with the header.
+    """
     try:
         if Leader.decode(message).type != MessageType.REGULAR:
             return len(message) == Leader.SIZE

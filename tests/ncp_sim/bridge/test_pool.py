@@ -4,21 +4,21 @@ import pytest
 from twisted.internet.defer import CancelledError, Deferred
 
 from ncp_sim import Address, Unavailable
-from ncp_sim.bridge import Dialler
+from ncp_sim.bridge import HostPool
 from tests.ncp_sim.support import MIT, UCLA, UCSB, Recorder, outcomes, serve
 
 TARGET = Address(UCSB, 0x51)
 
 
-def call(dialler, host):
-    return Deferred.fromCoroutine(dialler.call(host, TARGET, Recorder()))
+def call(pool, host):
+    return Deferred.fromCoroutine(pool.call(host, TARGET, Recorder()))
 
 
 def test_a_crowd_that_takes_over_a_minute_all_gets_in(net):
     served = serve(net, net.host(UCSB).server_endpoint(0x51))
     far = [host for host in net.hosts if len(net.route(host.name, "UCSB")) > 5]
-    dialler = Dialler(far, lambda one, other: 0)
-    results = outcomes([call(dialler, dialler.seat(UCSB).host) for _ in range(200)])
+    pool = HostPool(far, lambda one, other: 0)
+    results = outcomes([call(pool, pool.lease(UCSB).host) for _ in range(200)])
     net.run()
     assert [type(each) for each in results] == [Recorder] * 200
     assert len(served) == 200
@@ -27,19 +27,19 @@ def test_a_crowd_that_takes_over_a_minute_all_gets_in(net):
 
 def test_near_hosts_fill_first_and_the_called_host_last(net):
     hops = {UCSB: 0, UCLA: 1, MIT: 5}
-    dialler = Dialler([net.host(site) for site in (MIT, UCSB, UCLA)], lambda site, _: hops[site])
-    seats = [dialler.seat(UCSB) for _ in range(150)]
-    assert [seat.host.site for seat in seats] == [UCLA] * 60 + [MIT] * 60 + [UCSB] * 30
+    pool = HostPool([net.host(site) for site in (MIT, UCSB, UCLA)], lambda site, _: hops[site])
+    leases = [pool.lease(UCSB) for _ in range(150)]
+    assert [lease.host.site for lease in leases] == [UCLA] * 60 + [MIT] * 60 + [UCSB] * 30
     with pytest.raises(Unavailable, match="no links left"):
-        dialler.seat(UCSB)
-    seats[70].leave()
-    assert dialler.seat(UCSB).host.site == MIT
+        pool.lease(UCSB)
+    leases[70].release()
+    assert pool.lease(UCSB).host.site == MIT
 
 
 def test_callers_that_give_up_pass_their_turns_on(net):
     serve(net, net.host(UCSB).server_endpoint(0x51))
-    dialler = Dialler(net.hosts, lambda one, other: 0)
-    calls = [call(dialler, net.host(UCLA)) for _ in range(20)]
+    pool = HostPool(net.hosts, lambda one, other: 0)
+    calls = [call(pool, net.host(UCLA)) for _ in range(20)]
     results = outcomes(calls)
     for each in calls[:-1]:
         each.cancel()

@@ -12,7 +12,7 @@ from ncp_sim.ncp.context import Context
 from ncp_sim.ncp.peer import Peer
 from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
-from ncp_sim.ncp.sockets import Sockets
+from ncp_sim.ncp.sockets import SocketTable
 from ncp_sim.wire import STR, Leader, MessageType
 
 _End = TypeVar("_End", Sender, Receiver)
@@ -30,7 +30,7 @@ _ANSWERS = (
 class Ncp:
     def __init__(self, context: Context) -> None:
         self.context = context
-        self._sockets = Sockets(context.clock)
+        self._sockets = SocketTable(context.clock)
         self._peers: dict[int, Peer] = {}
         self._outage: str | None = None
 
@@ -125,7 +125,7 @@ class Ncp:
         """Lose every connection, and make none until `start`. Listeners stay."""
         self._outage = cause
         for peer in list(self._peers.values()):
-            peer.cut_off(Unavailable(cause))
+            peer.imp_lost(Unavailable(cause))
 
     def start(self) -> None:
         """Come back up, and send RST to each host that may remember the time before."""

@@ -1,4 +1,4 @@
-"""A host for each caller from outside, and a turn at the socket that it calls."""
+"""Chooses a host for each caller from outside the network, and paces the calls that they make."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -16,23 +16,32 @@ from ncp_sim.host import Host
 
 _P = TypeVar("_P", bound=IProtocol)
 
-# Of the 70 between two hosts. The rest are for calls under way, and for the DRS's own calls.
-_LINKS_FOR_CALLERS = 60
-# A socket serves one ICP at a time, and a request that waits a minute for it is given up. So a
-# crowd waits here, where there is no such limit.
+# Two hosts have 70 links each way. Ten are kept back for ICPs that are under way, and for the
+# calls that the service itself makes.
+_LEASABLE_LINKS = 60
+# A socket serves one ICP at a time, and an NCP withdraws a request that has waited for a minute.
+# So only a few calls go to one socket at once. The others wait in the pool, with no time limit.
 _CALLS_AT_ONCE = 8
 
 
 @dataclass
-class Seat:
-    """A caller's place on a host. Call `leave` once, when the caller has gone."""
+class Lease:
+    """A claim on some of a host's links. Call `release` once, when the caller has gone."""
 
     host: Host
-    leave: Callable[[], None]
+    release: Callable[[], None]
+
+    @property
+    def leave(self) -> Callable[[], None]:  # An older name, which programs may still use.
+        return self.release
 
 
-class Dialler:
-    """`hops` gives the distance between two sites, since an ICP takes longer from far away."""
+class HostPool:
+    """The hosts from which outside callers may call, with a count of the links leased on each.
+
+    `hops` gives the distance between two sites. Near hosts are leased first, because an ICP takes
+    longer from far away.
+    """
 
     def __init__(self, hosts: Sequence[Host], hops: Callable[[int, int], float]) -> None:
         self._hosts = list(hosts)
@@ -41,8 +50,8 @@ class Dialler:
         self._links: Counter[int] = Counter()
         self._turns: dict[Address, DeferredSemaphore] = {}
 
-    def seat(self, near: int, links: int = 1) -> Seat:
-        """A place with so many links, as near a site as there is one. Raises `Unavailable`."""
+    def lease(self, near: int, links: int = 1) -> Lease:
+        """Lease links on the nearest host to site `near` with room. Raises `Unavailable`."""
         if near not in self._nearest:
             self._nearest[near] = sorted(
                 self._hosts, key=lambda host: (host.site == near, self._hops(host.site, near))
@@ -50,9 +59,9 @@ class Dialler:
         for host in self._nearest[near]:
             # A host that calls itself holds both ends of each connection, on one set of links.
             cost = {host.site: 2 * links if host.site == near else links}
-            if self._links[host.site] + cost[host.site] <= _LINKS_FOR_CALLERS:
+            if self._links[host.site] + cost[host.site] <= _LEASABLE_LINKS:
                 self._links.update(cost)
-                return Seat(host, partial(self._links.subtract, cost))
+                return Lease(host, partial(self._links.subtract, cost))
         raise Unavailable("the network has no links left for another caller; try again later")
 
     async def call(self, host: Host, target: Address, protocol: _P) -> _P:
@@ -63,7 +72,8 @@ class Dialler:
         try:
             await connectProtocol(endpoint, protocol)
         finally:
-            # Not from here: a line of calls that all fail at once would nest without limit.
+            # A release starts the next call. If it were made here, a queue of calls that all
+            # fail at once would overflow the stack.
             host.clock.callLater(0, self._release, target)
         return protocol
 
@@ -72,3 +82,12 @@ class Dialler:
         turns.release()
         if turns.tokens == turns.limit:
             del self._turns[target]
+
+    seat = lease  # An older name, which programs may still use.
+
+
+class Seat(Lease):
+    """`Lease` under its older name and parameters, which programs may still use."""
+
+    def __init__(self, host: Host, leave: Callable[[], None]) -> None:
+        super().__init__(host, leave)
