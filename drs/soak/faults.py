@@ -1,4 +1,4 @@
-"""Random faults, each with the sites whose connections it is entitled to break."""
+"""Random faults in the network, each with the sites whose connections it is allowed to break."""
 
 from dataclasses import dataclass
 from random import Random
@@ -8,17 +8,18 @@ from ncp_sim import ARPANET_1971, Faults
 
 EVERY_SITE = frozenset(range(256))
 _NO_SITE: frozenset[int] = frozenset()
-_UNUSED_LINK = 71  # the last to be given out
+_UNUSED_LINK = 71  # An NCP assigns this link last, and no plan has that many connections.
 
 
 @dataclass(frozen=True)
 class FaultAction:
-    """A method of `Faults`, and when to call it."""
+    """One call of a method of `ncp_sim.Faults`, and the time at which to make it."""
 
     at: float
     method: str
     arguments: tuple[Any, ...] = ()
     control: bool = False
+    """For `lose`: whether to lose a control message, and not a data message."""
 
     def apply(self, network_faults: Faults) -> None:
         getattr(network_faults, self.method)(
@@ -32,17 +33,21 @@ class FaultAction:
 
 @dataclass(frozen=True)
 class PlannedFault:
+    """One fault of a plan, with the actions that cause it and any that repair it."""
+
     kind: str
     actions: list[FaultAction]
     sites_at_risk: frozenset[int] = _NO_SITE
+    """The sites whose connections with the DRS may break because of it."""
 
 
 def draw_faults(
-    random: Random, service: int, sites: list[int], times: list[float]
+    random: Random, drs_site: int, sites: list[int], times: list[float]
 ) -> list[PlannedFault]:
-    """Faults near these sites, soon after these times or after one another."""
+    """Draw faults near these sites, each soon after one of these times or after the last fault."""
     faults: list[PlannedFault] = []
-    main_site = random.choice(sites)  # faults that meet at one site find the most
+    # Faults that coincide at one site find the most bugs, so at least half aim at this one.
+    main_site = random.choice(sites)
     for _ in range(random.choice([1, 1, 2, 3, 5, 8])):
         if faults and random.random() < 0.4:
             at = random.choice(faults[-1].actions).at + random.choice([0.1, 2.5]) * random.random()
@@ -50,51 +55,54 @@ def draw_faults(
             at = random.choice(times) + 6 * random.random() ** 2
         site = random.choice([main_site, random.choice(sites)])
         cut_before = any(each.kind == "cut line" for each in faults)
-        faults.append(_draw(random, at, service, site, cut_before))
+        faults.append(_draw(random, at, drs_site, site, cut_before))
     return faults
 
 
-def _draw(random: Random, at: float, service: int, site: int, cut_before: bool) -> PlannedFault:
-    def lasting(
+def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool) -> PlannedFault:
+    def with_repair(
         fault: str, repair: str, *arguments: Any, to: Any = (), back: Any = ()
     ) -> list[FaultAction]:
+        """Call `fault`, and usually `repair` later. `to` and `back` end their arguments."""
         actions = [FaultAction(at, fault, (*arguments, *to))]
         if longest := random.choice([0.05, 1, 1, 5, 5, 150, None]):
             actions.append(FaultAction(at + longest * random.random(), repair, (*arguments, *back)))
         return actions
 
-    target = random.choice([site, site, service])
-    whose = "the DRS's" if target == service else "a user's"
+    target = random.choice([site, site, drs_site])
+    whose = "the DRS's" if target == drs_site else "a user's"
     imp = target % 64
     line = random.choice([ends for ends in ARPANET_1971.speeds if imp in ends])
-    source, destination = random.sample([site, service], 2)
+    source, destination = random.sample([site, drs_site], 2)
     between = frozenset([site])
     match random.randrange(12):
         case 0:
-            # The map has two ways between any two IMPs, so it takes a second cut to part them.
+            # Any two IMPs have two routes between them, so only a second cut can part them.
             sites_at_risk = EVERY_SITE if cut_before else _NO_SITE
-            return PlannedFault("cut line", lasting("cut", "restore", *line), sites_at_risk)
+            return PlannedFault("cut line", with_repair("cut", "restore", *line), sites_at_risk)
         case 1:
             rate = random.choice([0.05, 0.3, 0.6])
-            return PlannedFault("noise", lasting("noise", "noise", *line, to=[rate], back=[0]))
+            return PlannedFault("noise", with_repair("noise", "noise", *line, to=[rate], back=[0]))
         case 2:
             rate = random.choice([200, 2000])
-            actions = lasting("slow_reader", "slow_reader", target, to=[rate], back=[None])
+            actions = with_repair("slow_reader", "slow_reader", target, to=[rate], back=[None])
             return PlannedFault("slow reader", actions)
         case 3:
             imps = [imp, *random.sample(list(ARPANET_1971.imps), random.choice([0, 2, 8]))]
-            return PlannedFault("partition", lasting("partition", "heal", to=[imps]), EVERY_SITE)
+            return PlannedFault(
+                "partition", with_repair("partition", "heal", to=[imps]), EVERY_SITE
+            )
         case 4:
             return PlannedFault(
-                f"{whose} IMP down", lasting("stop_imp", "start_imp", imp), EVERY_SITE
+                f"{whose} IMP down", with_repair("stop_imp", "start_imp", imp), EVERY_SITE
             )
         case 5:
-            actions = lasting("stop_imp", "start_imp", sum(line) - imp)
+            actions = with_repair("stop_imp", "start_imp", sum(line) - imp)
             return PlannedFault("a nearby IMP down", actions, EVERY_SITE)
         case 6:
-            sites_at_risk = EVERY_SITE if target == service else between
+            sites_at_risk = EVERY_SITE if target == drs_site else between
             return PlannedFault(
-                f"{whose} host down", lasting("crash", "restart", target), sites_at_risk
+                f"{whose} host down", with_repair("crash", "restart", target), sites_at_risk
             )
         case 7:
             return PlannedFault(
@@ -122,7 +130,7 @@ def _message(site: int, link: int, text: bytes, size: int = 8) -> bytes:
 
 
 def _harmless_message(random: Random, site: int) -> bytes:
-    """Something that earns an ERR, or a refusal, and must hurt no connection."""
+    """A raw message that gets an ERR or a refusal, and must not harm any connection."""
     link = random.randint(2, 5)
     command = random.choice(
         [
@@ -135,7 +143,7 @@ def _harmless_message(random: Random, site: int) -> bytes:
             f"04 {_UNUSED_LINK:02x} 0001 00000008",  # an ALL for nothing
             "00 09 55 0A 66",  # NOP, ECO and ERP
             f"07 {link:02x} 08 {link:02x}",  # INR and INS
-            f"0b {random.randint(1, 5):02x} {random.randbytes(10).hex()}",  # an ERR out of the blue
+            f"0b {random.randint(1, 5):02x} {random.randbytes(10).hex()}",  # an ERR about nothing
         ]
     )
     return random.choice(
@@ -152,7 +160,7 @@ def _harmless_message(random: Random, site: int) -> bytes:
 
 
 def _harmful_message(random: Random, site: int) -> bytes:
-    """Something that may break the connection on a low link, but never silently."""
+    """A raw message that may break the connection on a low link, but never silently."""
     link = random.randint(2, 5)
     return random.choice(
         [

@@ -2,7 +2,7 @@
 
 from drs.soak.findings import Invariant
 from drs.soak.form_generators import Expected, filled, from_octets
-from drs.soak.party import PartyConnection, TrackedConnection
+from drs.soak.party import PartyConnection, PlannedConnection
 from drs.soak.plan import CloseMode, FlowPlan
 from drs.soak.simulation import JobRun, Simulation
 from drs.soak.user import TerminateLine
@@ -12,8 +12,8 @@ _ABORTED, _BROKEN = -2, -3
 _ACK = from_octets(b"ACK\r\n")
 
 
-def check_nobody_waits_in_vain(simulation: Simulation) -> None:
-    """Whatever is still open must have a live other end, and a reason to wait."""
+def check_nobody_is_stuck(simulation: Simulation) -> None:
+    """Report each open connection whose other end is gone, or whose job is over."""
     report = simulation.findings.report
     connections = [each for host in simulation.net.hosts for each in host.ncp.connections]
     held = {(each.local, each.foreign) for each in connections}
@@ -40,6 +40,7 @@ def check_jobs(simulation: Simulation) -> None:
 
 
 def check_nothing_left(simulation: Simulation) -> None:
+    """Report a user's connection that ended wrongly, and all that the hosts still hold."""
     for control in simulation.controls:
         control.check_replies()
         _check_cause(simulation, control, f"the user at site {control.site:02X}")
@@ -61,19 +62,20 @@ def check_nothing_left(simulation: Simulation) -> None:
         simulation.findings.report(Invariant.LEFTOVERS, "; ".join(leftovers))
 
 
-def _check_cause(simulation: Simulation, connection: TrackedConnection, name: str) -> None:
+def _check_cause(simulation: Simulation, connection: PlannedConnection, name: str) -> None:
+    """Report a connection that never ended, or that broke without being told why."""
     explained = isinstance(connection.error, Broken) and connection.error.cause
-    if connection.connected and not connection.lost:
+    if connection.connected and not connection.closed:
         simulation.findings.report(Invariant.CAUSE, f"{name} never heard that its connection ended")
     elif connection.error and not explained and connection.closed_by_us is not CloseMode.ABORT:
         simulation.findings.report(Invariant.CAUSE, f"{name} was told only {connection.error!r}")
 
 
 class JobChecker:
-    """Holds what the parties and the user of one job saw against what the forms should do."""
+    """The checks of one job, which compare what its parties and user saw with what was due."""
 
     def __init__(self, simulation: Simulation, run: JobRun) -> None:
-        self._stage = simulation
+        self._simulation = simulation
         self._job_run = run
         self._ends = run.ends
         self._report = simulation.findings.report
@@ -85,7 +87,7 @@ class JobChecker:
     def check(self) -> None:
         run = self._job_run
         for end in self._ends.values():
-            _check_cause(self._stage, end, _name(end))
+            _check_cause(self._simulation, end, _name(end))
         if run.acknowledged is False:
             self._count("jobs", "refused")
             self._check_refusal()
@@ -100,34 +102,43 @@ class JobChecker:
     def _expected(self, flow: FlowPlan) -> Expected:
         source = self._ends[flow.source]
         stream = (
-            filled(source.written, flow.source.sends) if source.finished_sending else source.written
+            filled(source.written, flow.source.send_byte_size)
+            if source.finished_sending
+            else source.written
         )
         return flow.form.apply(stream, source.finished_sending)
 
     def _check_refusal(self) -> None:
+        """After a NAK, a dummy gets only the ACK of a user ID, and other parties get nothing."""
         for party, end in self._ends.items():
             due = _ACK if party.method == "C" else ""
-            if end.received != due and not (self._may_break and due.startswith(end.received)):
+            if end.received_bits != due and not (
+                self._may_break and due.startswith(end.received_bits)
+            ):
                 self._report(Invariant.REPLY, f"{_name(end)} was not put back after the NAK")
 
     def _check_flow(self, flow: FlowPlan, expected: Expected, other: Expected) -> None:
+        """Check one direction of the job. `other` is what the opposite direction's form does."""
         run, sink = self._job_run, self._ends[flow.sink]
-        due, got = filled(expected.output, flow.sink.receives), sink.received
+        due, got = filled(expected.output, flow.sink.receive_byte_size), sink.received_bits
         whole = got == due and expected.code is not None
         summary = f"{_name(sink)} got {len(got)} of the {len(due)} bits from form {flow.form.name}"
         # When one form of a duplex returns or fails, the other is stopped where it has got to.
         stopped = other.returned or other.failed
         agreed = _common_prefix_length(got, due)
-        only_fill = stopped and "1" not in got[agreed:] and len(got) - agreed < flow.sink.receives
+        # The last byte of a stopped form's output is filled with zeros, which are not errors.
+        only_fill = (
+            stopped and "1" not in got[agreed:] and len(got) - agreed < flow.sink.receive_byte_size
+        )
         if agreed < len(got) and not only_fill:
             self._report(Invariant.PREFIX, f"{summary}, and bit {agreed} is wrong")
         if run.acknowledged is None and not got:
-            return  # the job may never have begun
+            return  # The CONNECT had no reply, so the job may never have begun.
         cut_on_purpose = stopped or run.abort_typed or sink.stopped_reading
         if not whole and not cut_on_purpose:
             if not self._may_break:
                 self._report(Invariant.WHOLE, summary)
-            if sink.saw_end:
+            if sink.saw_clean_end:
                 self._report(Invariant.NO_SILENT_GAP, f"{summary}, and then a clean close")
         self._count("streams", "whole" if whole else "cut short")
         self._count("traffic", "octets checked", len(got) // 8)
@@ -135,14 +146,15 @@ class JobChecker:
         if ending is not None:
             self._check_ending(flow, ending, expected, other)
             claims_all = ending.code >= 0 and not (other.returned and ending.explained)
-            if claims_all and not whole and sink.saw_end and not sink.stopped_reading:
+            if claims_all and not whole and sink.saw_clean_end and not sink.stopped_reading:
                 self._report(Invariant.NO_SILENT_GAP, f"{summary}, with the code {ending.code}")
-        elif run.acknowledged and run.control.read_every_reply:
+        elif run.acknowledged and run.control.could_read_every_reply:
             self._report(Invariant.TERMINATE, f"none came for form {flow.form.name}")
 
     def _check_ending(
         self, flow: FlowPlan, ending: TerminateLine, expected: Expected, other: Expected
     ) -> None:
+        """Report a TERMINATE that neither the form's input nor an event of the run explains."""
         code, explained = ending.code, ending.explained
         may_break = self._may_break or other.failed or self._ends[flow.sink].stopped_reading
         explanations = {
@@ -172,7 +184,7 @@ class JobChecker:
         self._count(kind, "-".join(party.method for party in job.parties))
         for flow in job.flows:
             self._count("forms", flow.form.kind)
-            for size in (flow.source.sends, flow.sink.receives):
+            for size in (flow.source.send_byte_size, flow.sink.receive_byte_size):
                 self._count("byte sizes", f"{size}-bit" if size in (1, 8, 32, 36, 255) else "other")
         for party, end in self._ends.items():
             self._count(

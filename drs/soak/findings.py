@@ -1,4 +1,4 @@
-"""What a run is held to, and the record of what it broke and covered."""
+"""The invariants, and the record of which ones a run broke and of what it covered."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -6,6 +6,8 @@ from enum import Enum
 
 
 class Invariant(Enum):
+    """Something that must hold in every run. Its value says it in words, for messages."""
+
     ALLOCATION = "no sender exceeds its allocation"
     RFNM = "no sender sends before its RFNM"
     PREFIX = "a receiver gets a prefix of what the form makes of the input"
@@ -21,13 +23,19 @@ class Invariant(Enum):
 
 @dataclass(frozen=True)
 class Violation:
+    """One breach of an invariant, with the details in words."""
+
     invariant: Invariant
     detail: str
 
 
 @dataclass
 class Findings:
-    """Checks report here and do not raise, since the stack would catch what they raised."""
+    """The violations and the coverage of one run.
+
+    Checks report here and do not raise an exception, because many are called from inside the stack,
+    which would catch it.
+    """
 
     violations: list[Violation] = field(default_factory=list)
     covered: Counter[tuple[str, str]] = field(default_factory=Counter)

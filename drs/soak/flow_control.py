@@ -1,6 +1,7 @@
-"""A tap on the cable between a host and its IMP, which holds the host to flow control.
+"""A check that each host obeys flow control, made on the messages between it and its IMP.
 
-It reads the bytes for itself, from the layouts in RFC 6529, and keeps its own accounts.
+It decodes the bytes for itself, from the layouts in RFC 6529, and keeps its own count of each
+allocation. It uses neither `ncp_sim.wire` nor the NCP's counters on purpose, since it checks them.
 """
 
 from collections import defaultdict
@@ -16,6 +17,7 @@ _REGULAR = 0
 _ANSWERS = (5, 7, 9)  # RFNM, destination dead, incomplete transmission
 _HEADER = Struct(">BBBxxBHx")  # type, site, link, byte size, byte count
 _RTS, _STR, _CLS, _ALL, _RET, _RST, _RRP = 1, 2, 3, 4, 6, 12, 13
+# The layout of each control command's fields, indexed by its opcode.
 _FIELDS = [
     Struct(f">{layout}")
     for layout in ("", "IIB", "IIB", "II", "BHI", "BBB", "BHI", "B", "B", "B", "B", "B10s", "", "")
@@ -26,6 +28,8 @@ _Sockets = tuple[int, int]  # this host's send socket, and the other's receive s
 
 @dataclass
 class _Allocation:
+    """The messages and bits that a host may still send on one link, and their byte size."""
+
     byte_size: int = 0
     messages: int = 0
     bits: int = 0
@@ -33,11 +37,16 @@ class _Allocation:
 
 @dataclass
 class FlowState:
-    """What this host may send to one other."""
+    """The connections from the checked host to one other host, and the allocation of each.
+
+    A connection is open once the other host's RTS has given its link, and the checked host's STR
+    has given its byte size.
+    """
 
     links: dict[_Sockets, int] = field(default_factory=dict)
     sizes: dict[_Sockets, int] = field(default_factory=dict)
     allocations: dict[int, _Allocation] = field(default_factory=dict)
+    """The allocation of each open connection, by link."""
     early: dict[int, _Allocation] = field(default_factory=dict)
     """What has been allocated since an RTS, on links that still lack this host's STR."""
 
@@ -52,7 +61,11 @@ class FlowState:
 
 
 class FlowControlChecker:
-    """Puts itself between the host and its port."""
+    """A checker that stands between a host and its IMP's port, and passes every message on.
+
+    To the host it is the port, and to the port it is the host. It reports a message that exceeds
+    its allocation, or that is sent before the previous one on its link has been answered.
+    """
 
     def __init__(self, host: Host, port: Port, findings: Findings) -> None:
         self._host = host
@@ -114,7 +127,8 @@ class FlowControlChecker:
     def _command_sent(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
         state = self._states[site]
         if opcode != _RRP:
-            self._resetting.discard(site)  # it has given up waiting, if it was
+            # A host that sends other commands is not waiting for an RRP, or has given up.
+            self._resetting.discard(site)
         if opcode == _STR:
             sockets = fields[0], fields[1]
             state.sizes[sockets] = fields[2]
@@ -137,7 +151,7 @@ class FlowControlChecker:
     def _command_received(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
         state = self._states[site]
         if opcode == _RRP and site in self._resetting:
-            # Until now, the other host spoke of connections that our RST has ended.
+            # All that the other host sent before its RRP was about connections that the RST ended.
             self._resetting.remove(site)
             del self._states[site]
         elif opcode == _RTS:

@@ -1,4 +1,4 @@
-"""Random forms, each with input to suit it and a second way to work out its output.
+"""Random forms, each with input to suit it and an independent way to compute its output.
 
 Streams are strings of 0 and 1 here, so that the checks share no bit handling with the relay.
 """
@@ -13,15 +13,18 @@ from bitstring import Bits
 from drs.forms import Form, catalog
 
 FAILED = -1
-_PADDING = 7  # bits, at most, that a form passes over at the end of its input
+_PADDING = 7  # A form ignores up to this many zero bits at the end of its input.
 
 
 @dataclass(frozen=True)
 class Expected:
+    """The output and the return code that a form should give for some input."""
+
     output: str
     code: int | None
     """None if the form is still waiting for input."""
     returned: bool = False
+    """Whether the code came from an R(n) in the form."""
 
     @property
     def failed(self) -> bool:
@@ -30,6 +33,8 @@ class Expected:
 
 @dataclass(frozen=True)
 class LibraryForm:
+    """A form from the library, whose expected output comes from the bitstring interpreter."""
+
     name: str
     kind = "library"
 
@@ -46,7 +51,11 @@ class LibraryForm:
 
 @dataclass(frozen=True)
 class RecordForm:
-    """Reads records of two fields, A and B, and writes those that `layout` lists."""
+    """A generated form, whose expected output is computed in plain Python.
+
+    It reads records of two fields: A, of `a` bits, and B, of `b` bits. For each record it writes
+    the fields that `layout` lists, such as "BBA".
+    """
 
     name: str
     a: int
@@ -105,7 +114,7 @@ def filled(stream: str, byte_size: int) -> str:
 
 
 def draw_form(random: Random, name: str, byte_size: int) -> tuple[ReferenceForm, str]:
-    """A form, called `name` unless it is the library's, and its input."""
+    """Draw a form and its input. A generated form is called `name`."""
     if random.random() < 0.3:
         name = random.choice(catalog.names())
         return LibraryForm(name), from_octets(_INPUTS.get(name, _octets)(random))
@@ -157,7 +166,7 @@ def _described_records(random: Random) -> bytes:
     )
 
 
-# Any other form gets random octets, which some take and some turn down.
+# The input for each library form. Any other gets random octets, on which some forms fail.
 _INPUTS: dict[str, Callable[[Random], bytes]] = {
     **dict.fromkeys(["A2E", "ASA", "NUMBER", "PACK", "TOCARD", "TORJS", "TORJSC"], _text),
     "E2A": _records(20),

@@ -1,4 +1,8 @@
-"""All that one seed will do, drawn before anything runs."""
+"""The plan of one seed: all that it will do, drawn before anything runs.
+
+A seed's meaning depends on the order of the draws, here and in `form_generators` and `faults`.
+Adding or moving a draw changes every seed, including those that the tests name.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,10 +14,10 @@ from drs.soak.faults import PlannedFault, draw_faults
 from drs.soak.form_generators import ReferenceForm, draw_form
 from ncp_sim import ARPANET_1971
 
-_EMPTY_SITE = 0xC1
+_EMPTY_SITE = 0xC1  # Its IMP is on the map, but no host is attached there.
 _FAULT_FREE_SHARE = 0.3
 
-# Lines that change nothing, and whether each deserves an ACK.
+# Control lines that change nothing, each with True if an ACK is due and False if a NAK is.
 _EXTRA_LINES = [
     (b"", True),
     (b"JOBS", True),
@@ -37,7 +41,7 @@ _EXTRA_LINES = [
 
 
 class CloseMode(Enum):
-    """What a party or a user does when it has no more to send."""
+    """The way in which a party or a user closes when it has no more to send."""
 
     HALF_CLOSE = "half close"
     FULL_CLOSE = "full close"
@@ -47,7 +51,11 @@ class CloseMode(Enum):
 
 @dataclass(frozen=True)
 class PartyStep:
-    """After a pause: write some bits, stop reading for some seconds, or else interrupt."""
+    """One thing that a party does, after a pause of some seconds.
+
+    It writes the bits in `write`, or stops reading for `stall` seconds. If both are empty, it sends
+    an interrupt.
+    """
 
     pause: float
     write: str = ""
@@ -56,22 +64,25 @@ class PartyStep:
 
 @dataclass(frozen=True, eq=False)
 class PartyPlan:
+    """The plan of one party to a job: where it is, what it sends, and how it closes."""
+
     site: int
     socket: int
-    """For method C, only its gender counts."""
+    """With method C the NCP chooses the socket, and only this number's gender is used."""
     method: str
-    sends: int
-    receives: int
-    """The two byte sizes."""
+    send_byte_size: int
+    receive_byte_size: int
     steps: list[PartyStep]
     close_mode: CloseMode
     closes_when_input_ends: bool
-    """Whether it hangs up as soon as its input ends."""
     absent: bool
+    """Whether nobody listens at its socket, so that the CONNECT must be refused."""
 
 
 @dataclass(frozen=True)
 class FlowPlan:
+    """One direction of a job: the party that sends, the party that receives, and the form."""
+
     source: PartyPlan
     sink: PartyPlan
     form: ReferenceForm
@@ -79,14 +90,23 @@ class FlowPlan:
 
 @dataclass(frozen=True)
 class AbortPlan:
+    """An ABORT that names one party of a job, sent after a delay of some seconds."""
+
     after: float
     party: PartyPlan
     by: str
-    """`issuer`, after the ACK; or after the CONNECT, a `colleague` of that UID or a `stranger`."""
+    """Who sends it.
+
+    The `issuer` uses the connection that sent the CONNECT, and its delay starts at the ACK. The
+    other two log in on a new connection when the CONNECT is sent: a `colleague` with the same user
+    ID, and a `stranger` with another, who must get a NAK.
+    """
 
 
 @dataclass(frozen=True, eq=False)
 class JobPlan:
+    """The plan of one job, which starts `at` seconds after its user has called the DRS."""
+
     at: float
     parties: list[PartyPlan]
     flows: list[FlowPlan]
@@ -99,18 +119,23 @@ class JobPlan:
 
 @dataclass(frozen=True)
 class UserPlan:
+    """The plan of one user's control connection."""
+
     site: int
     uid: str
     jobs: list[JobPlan]
     extra_lines: list[tuple[float, bytes, bool]]
+    """Lines to send beside the jobs' commands, as (delay, line, whether an ACK is due)."""
     close_mode: CloseMode
     closes_at: float
 
 
 @dataclass(frozen=True)
 class Plan:
+    """All that one seed will do."""
+
     seed: int
-    service: int
+    drs_site: int
     users: list[UserPlan]
     faults: list[PlannedFault]
 
@@ -119,7 +144,7 @@ class Plan:
         return any(site in fault.sites_at_risk for fault in self.faults for site in sites)
 
     def describe(self) -> Iterator[str]:
-        yield f"seed {self.seed}: the DRS is at site {self.service:02X}"
+        yield f"seed {self.seed}: the DRS is at site {self.drs_site:02X}"
         for user in self.users:
             yield f"user {user.uid} at site {user.site:02X}: {user.close_mode.value}"
             for job in user.jobs:
@@ -143,18 +168,21 @@ def _in_west(site: int) -> bool:
 
 
 class _PlanGenerator:
+    """The generator of one seed's plan, which holds the state that its draws share."""
+
     def __init__(self, seed: int) -> None:
         self._seed = seed
         self._random = random = Random(seed)
         everywhere = list(ARPANET_1971.hosts.values())
-        self._service = random.choice(everywhere)
-        # Long ways cost the most time and matter only to timing, so most seeds keep to one coast.
+        self._drs_site = random.choice(everywhere)
+        # Long routes are the slowest to simulate and change only the timing, so most seeds keep
+        # to one coast.
         if random.random() < 0.75:
-            everywhere = [site for site in everywhere if _in_west(site) == _in_west(self._service)]
-        # Few sites, so that connections share links and tables.
+            everywhere = [site for site in everywhere if _in_west(site) == _in_west(self._drs_site)]
+        # A plan uses few sites, so that its connections share links and tables.
         self._sites = random.sample(everywhere, random.randint(1, 4))
         if random.random() < 0.1:
-            self._sites.append(self._service)
+            self._sites.append(self._drs_site)
         self._sockets = count(0x1000, 0x10)
         self._names = (f"F{number}" for number in count(1))
 
@@ -166,8 +194,8 @@ class _PlanGenerator:
         sites += [party.site for job in jobs for party in job.parties if not party.absent]
         faults = []
         if random.random() >= _FAULT_FREE_SHARE:
-            faults = draw_faults(random, self._service, sites, [job.at for job in jobs])
-        return Plan(self._seed, self._service, users, faults)
+            faults = draw_faults(random, self._drs_site, sites, [job.at for job in jobs])
+        return Plan(self._seed, self._drs_site, users, faults)
 
     def _user(self, uid: str) -> UserPlan:
         random = self._random

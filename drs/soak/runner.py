@@ -25,10 +25,13 @@ _SEEDS_PER_TASK = 10
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of one seed."""
+
     seed: int
     violations: list[Violation]
-    """In the order found. The later ones often follow from the first."""
+    """The violations in the order found. The later ones often follow from the first."""
     covered: Counter[tuple[str, str]]
+    """How often each thing happened, by topic and name."""
 
 
 def run_seed(seed: int, observers: Sequence[Observer] = ()) -> Outcome:
@@ -46,7 +49,8 @@ def run_seed(seed: int, observers: Sequence[Observer] = ()) -> Outcome:
     if first != second:
         one, other = next(pair for pair in zip_longest(first, second) if pair[0] != pair[1])
         findings.report(Invariant.REPEATABLE, f"one run has {one}, and the next {other}")
-    # Only now, so that an observer's own errors are not laid at the stack's door.
+    # The observers are called after the runs, so that an exception in one of them is not
+    # reported as a violation by the stack.
     for event in first:
         for observer in observers:
             observer(event)
@@ -67,7 +71,7 @@ def _play(plan: Plan, findings: Findings, observers: list[Observer], check_jobs:
     simulation = Simulation(plan, findings, observers)
     try:
         simulation.play()
-        final_checks.check_nobody_waits_in_vain(simulation)
+        final_checks.check_nobody_is_stuck(simulation)
         simulation.close_parties()
         if check_jobs:
             final_checks.check_jobs(simulation)
@@ -81,6 +85,8 @@ def _play(plan: Plan, findings: Findings, observers: list[Observer], check_jobs:
 
 @contextmanager
 def _catching_exceptions(findings: Findings) -> Iterator[None]:
+    """Report as a violation each exception that the block raises or that Twisted logs."""
+
     @provider(ILogObserver)
     def observe(event: LogEvent) -> None:
         if "log_failure" in event:

@@ -1,4 +1,4 @@
-"""Playing a plan on a new network."""
+"""Running one plan on a new network."""
 
 from collections.abc import Coroutine, Iterable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from drs.service import DRS_SOCKET, Service
 from drs.soak.findings import Findings, Invariant
 from drs.soak.flow_control import FlowControlChecker
 from drs.soak.form_generators import RecordForm
-from drs.soak.party import PartyConnection, TrackedConnection
+from drs.soak.party import PartyConnection, PlannedConnection
 from drs.soak.plan import AbortPlan, CloseMode, JobPlan, PartyPlan, Plan, UserPlan
 from drs.soak.user import UserConnection
 from ncp_sim import Network
@@ -29,18 +29,25 @@ _log = Logger()
 
 @dataclass
 class JobRun:
-    """What came of one planned job."""
+    """The record of one planned job: its connections, and the replies to its commands."""
 
     job: JobPlan
     control: UserConnection
     ends: dict[PartyPlan, PartyConnection]
     acknowledged: bool | None = None
-    """The reply to its CONNECT, if one was heard."""
+    """True if its CONNECT got an ACK, False for a NAK, and None if no reply came."""
     abort_typed: bool = False
+    """Whether a user who is allowed to abort the job has sent an ABORT."""
     abort_acknowledged: bool = False
 
 
 class Simulation:
+    """A network with a DRS, and the users and parties of one plan.
+
+    Call `play`, `close_parties` and `quit_users` in that order. Each runs the network until it is
+    quiet, so that checks can be made between them.
+    """
+
     def __init__(self, plan: Plan, findings: Findings, observers: Iterable[Observer]) -> None:
         self.plan = plan
         self.findings = findings
@@ -50,8 +57,9 @@ class Simulation:
         for observer in observers:
             net.observe(observer)
         for host in net.hosts:
+            # The checker attaches itself to the host and its port, which keep it alive.
             FlowControlChecker(host, net.subnet.ports[host.site], findings)
-        self.service = Service(net.host(plan.service))
+        self.service = Service(net.host(plan.drs_site))
 
     def play(self) -> None:
         """Run until all that is still open is waiting for someone else to close."""
@@ -65,7 +73,7 @@ class Simulation:
     def close_parties(self) -> None:
         for run in self.job_runs:
             for end in run.ends.values():
-                end.close(CloseMode.HALF_CLOSE)
+                end.close_by(CloseMode.HALF_CLOSE)
         self._run_until_quiet()
 
     def quit_users(self) -> None:
@@ -84,7 +92,7 @@ class Simulation:
             _spawn(self._run_job(user, self.job_runs[-1]))
         for delay, line, expect_ack in user.extra_lines:
             self.net.clock.callLater(delay, control.type, line, expect_ack)
-        self.net.clock.callLater(user.closes_at, control.close, user.close_mode)
+        self.net.clock.callLater(user.closes_at, control.close_by, user.close_mode)
 
     async def _log_in(self, site: int, uid: str) -> UserConnection:
         control = UserConnection(site, self.findings)
@@ -93,8 +101,8 @@ class Simulation:
         control.type(uid.encode())
         return control
 
-    async def _call(self, site: int, connection: TrackedConnection) -> None:
-        endpoint = self.net.host(site).client_endpoint(self.plan.service, DRS_SOCKET)
+    async def _call(self, site: int, connection: PlannedConnection) -> None:
+        endpoint = self.net.host(site).client_endpoint(self.plan.drs_site, DRS_SOCKET)
         try:
             await connectProtocol(endpoint, connection)
         except ConnectError as error:
@@ -120,15 +128,16 @@ class Simulation:
                 _spawn(self._abort(user, run, abort))
         for dummy in dummies:
             if run.acknowledged:
-                dummy.begin()
+                dummy.continue_plan()
             elif run.acknowledged is None:
-                dummy.close(CloseMode.ABORT)
+                dummy.close_by(CloseMode.ABORT)
             else:
-                # It is a control connection again, so this gets an ACK.
-                dummy.transport.write(f"{user.uid}\r\n".encode())
-                dummy.close(CloseMode.HALF_CLOSE)
+                # After a NAK the dummy is a control connection again, so a user ID gets an ACK.
+                dummy.send(f"{user.uid}\r\n".encode())
+                dummy.close_by(CloseMode.HALF_CLOSE)
 
     async def _set_up_party(self, end: PartyConnection, duplex: bool) -> None:
+        """Make the dummy connection of a party of method C, or start any other party listening."""
         party = end.party
         if party.method == "C":
             await self._call(party.site, end)
@@ -138,9 +147,12 @@ class Simulation:
             host = self.net.host(party.site)
             direct = host.duplex_server_endpoint if duplex else host.simplex_server_endpoint
             endpoint = host.server_endpoint if party.method == "I" else direct
-            await endpoint(party.socket, byte_size=party.sends).listen(_OneCallFactory(end))
+            await endpoint(party.socket, byte_size=party.send_byte_size).listen(
+                _OneCallFactory(end)
+            )
 
     def _connect(self, run: JobRun) -> Deferred[bool | None]:
+        """Define the job's forms and send its CONNECT, whose reply is the result."""
         job, control = run.job, run.control
         forms = [flow.form for flow in job.flows]
         for form in forms:
@@ -149,7 +161,7 @@ class Simulation:
                     control.type(line.encode())
         words = [
             f"{_site_and_socket(end)}, {party.method}"
-            + (str(party.receives) if party.receives != 8 else "")
+            + (str(party.receive_byte_size) if party.receive_byte_size != 8 else "")
             for party, end in run.ends.items()
         ]
         words += [form.name for form in forms]
@@ -157,7 +169,7 @@ class Simulation:
         if expect_ack and (
             self.plan.may_break(*(party.site for party in job.parties))
             or (job.abort and job.abort.by == "colleague")
-            # One that aborts at once can be gone before its second connection is open.
+            # A party that aborts at once can be gone before its second connection is open.
             or any(party.close_mode is CloseMode.ABORT for party in job.parties)
         ):
             expect_ack = None
@@ -175,13 +187,15 @@ class Simulation:
 
 
 class _OneCallFactory(Factory):
+    """A factory that gives the first call to a party's protocol, and refuses the others."""
+
     noisy = False
 
     def __init__(self, end: PartyConnection) -> None:
-        self._actor = end
+        self._end = end
 
     def buildProtocol(self, addr: IAddress | None) -> PartyConnection | None:
-        return None if self._actor.connected else self._actor
+        return None if self._end.connected else self._end
 
 
 def _site_and_socket(end: PartyConnection) -> str:
