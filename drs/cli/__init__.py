@@ -1,4 +1,20 @@
-"""The `drs` command. Each subcommand is a thin module over one of the other packages."""
+"""The `drs` command. Each subcommand is a thin module over one of the other packages.
+
+The subcommands:
+
+- `run` has `drs run` and `drs demo`, and `run_outputs` their story, trace and pages.
+- `form` has `drs form`. `form_source` finds the form, and `form_filter` runs data through it.
+- `serve`, `console`, `soak` and `decode` each have the subcommand of that name.
+
+What they share:
+
+- `reading` opens an input file or standard input.
+- `writing` opens an output file or standard output, and replaces a file whole or not at all.
+- `trace_file` writes the file that `--trace` names.
+- `progress` shows a progress bar when a job is long.
+- `signals` lets a command clean up before a signal ends it.
+- `errors` has the exception for input that cannot be used.
+"""
 
 from difflib import get_close_matches
 from importlib import import_module
@@ -23,7 +39,10 @@ _COMMANDS = {
 
 
 class _LazyGroup(click.Group):
-    """Imports a subcommand when it is asked for, so that a filter never pays for Twisted."""
+    """A group of commands that imports each one only when it is asked for.
+
+    `drs form` is used as a filter in pipelines, and starts faster for not importing Twisted.
+    """
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
@@ -37,7 +56,7 @@ class _LazyGroup(click.Group):
     def resolve_command(
         self, ctx: click.Context, args: list[str]
     ) -> tuple[str | None, click.Command | None, list[str]]:
-        # click would take its suggestions from the commands that were added, and none was.
+        # click suggests only commands that were added to the group, and this group adds none.
         if args[0] not in _COMMANDS and not ctx.resilient_parsing:
             ctx.fail(f"No such command {args[0]!r}.{self._suggestion(ctx, args[0])}")
         return super().resolve_command(ctx, args)
@@ -51,7 +70,8 @@ class _LazyGroup(click.Group):
         try:
             return super().invoke(ctx)
         except click.UsageError as error:
-            # click quotes a surplus argument as it is, and `*` can match any name.
+            # click repeats a surplus argument unchanged. The shell may have expanded it from `*`
+            # into a file's name with control characters, which must not reach the terminal.
             safe = "\n".join(map(printable, error.message.split("\n")))
             if safe == error.message:
                 raise

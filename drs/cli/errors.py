@@ -1,9 +1,9 @@
-"""How a command gives up."""
+"""The exception that ends a command whose input cannot be used."""
 
 import click
 
 
 class InputError(click.ClickException):
-    """Input that cannot be used: a message on standard error, and exit status 2."""
+    """An error in a command's input. click prints it on standard error, and exits with 2."""
 
     exit_code = 2

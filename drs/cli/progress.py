@@ -1,4 +1,4 @@
-"""A progress bar that appears only once a job has proved long."""
+"""A progress bar that appears only if a job takes more than a moment."""
 
 import sys
 import time

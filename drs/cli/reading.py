@@ -17,7 +17,7 @@ _READ_SIZE = 1 << 18
 
 
 class Input:
-    """An open stream, with the name that messages give it."""
+    """An open input stream, with the name that messages give it."""
 
     def __init__(self, name: str, stream: BinaryIO) -> None:
         self.name = name
@@ -28,7 +28,7 @@ class Input:
         self._stream = stream
 
     def read(self) -> bytes:
-        """Whatever has arrived, waiting only while that is nothing. Empty at the end."""
+        """Return what has arrived, waiting if nothing has. At the end of the input, return b""."""
         try:
             # A stream that another program made non-blocking gives None for "not yet".
             while (piece := self._stream.read(_READ_SIZE)) is None:
@@ -71,7 +71,7 @@ def unbuffered(stream: BinaryIO) -> BinaryIO:
 
 
 def regular_file(stream: BinaryIO) -> os.stat_result | None:
-    """The status of the file behind a stream, unless that is a pipe, a device or the like."""
+    """The status of the file behind a stream, or None if it is a pipe, a device or the like."""
     with suppress(OSError):
         status = os.fstat(stream.fileno())
         if stat.S_ISREG(status.st_mode):

@@ -90,7 +90,10 @@ def _play_all(
     recordings: Sequence[Observer],
     quiet: bool = False,
 ) -> list[str]:
-    """Returns the failures. There is a recording for each scenario, or else for none."""
+    """Play the scenarios, and return a line for each failure.
+
+    `recordings` has one observer for each scenario, or is empty if no page was asked for.
+    """
     failures = []
     with tracing(trace, scenarios) as tracers:
         print_story = story_printer(quiet)

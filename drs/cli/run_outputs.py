@@ -1,4 +1,4 @@
-"""Where a run goes: its story, its trace and its pages."""
+"""The outputs of `drs run` and `drs demo`: the story, the trace and the pages."""
 
 import os
 import sys
@@ -18,6 +18,7 @@ _INDEX = "index.html"
 
 
 def story_printer(quiet: bool) -> Callable[[str], None]:
+    """A function that prints one line of the story, in colour if the output is a terminal."""
     coloured = sys.stdout is not None and sys.stdout.isatty() and not os.environ.get("NO_COLOR")
 
     def print_story(line: str) -> None:
@@ -33,6 +34,7 @@ def story_printer(quiet: bool) -> Callable[[str], None]:
 
 @contextmanager
 def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observer]]:
+    """Yield the observer that writes the trace, in a list that is empty if there is no path."""
     if path is None:
         yield []
         return
@@ -42,11 +44,14 @@ def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observ
 
 @contextmanager
 def reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[Observer]]:
-    """The file is opened first, so that a long run is not wasted on one that cannot be written."""
+    """Yield an observer for each scenario, and afterwards write one page from them all.
+
+    The file is opened first, so that a long run is not wasted on one that cannot be written.
+    """
     if path is None:
         yield []
         return
-    from drs.report.page import Recording, run_page  # Most runs can start without it.
+    from drs.report.page import Recording, run_page  # Only a run with a page pays for this.
 
     recordings = [Recording() for _ in scenarios]
     with open_output(path, _inputs(scenarios)) as output:
@@ -58,6 +63,7 @@ def reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[
 def reporting_in_folder(
     folder: str | None, scenarios: list[Scenario]
 ) -> Iterator[Sequence[Observer]]:
+    """Yield an observer for each scenario, and afterwards write a page for each and an index."""
     if folder is None:
         yield []
         return
@@ -80,6 +86,7 @@ def reporting_in_folder(
 
 
 def _inputs(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
+    """The scenarios' own files, which no output may overwrite."""
     return {
         f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
         for each in scenarios

@@ -120,7 +120,7 @@ _OPTIONS = [
 
 
 def network_options(command: Callable[..., None]) -> Callable[..., None]:
-    """The arguments of `open_server`."""
+    """Add the options that `serve` and `console` share, which are passed on to `open_server`."""
     for option in reversed(_OPTIONS):
         command = option(command)
     return command
@@ -158,7 +158,7 @@ def serve(**options: Any) -> None:
     server = open_server(reactor, **options)
 
     def started() -> None:
-        # Callers are served whether or not anyone reads this.
+        # The server keeps running even if its standard output is closed or full.
         with suppress(click.exceptions.Exit, InputError):
             print_lines([f"ready: {'; '.join(server.listeners)}"])
         if len(server.listeners) == 1:

@@ -12,15 +12,18 @@ _ENDING_SIGNALS = [
 
 
 class _Signalled(BaseException):
+    """The exception that a signal's handler raises, to unwind the stack."""
+
     def __init__(self, number: int) -> None:
         self.number = number
 
 
 @contextmanager
 def unwinding_on_signals() -> Iterator[None]:
-    """Ctrl-C, a hang-up or `kill` unwinds the block, and then ends the process in the usual way.
+    """Make Ctrl-C, a hang-up or `kill` unwind the block before it ends the process.
 
-    Dying of the signal itself is what tells a shell to stop the loop or script around us.
+    The signal is then raised again with its default action. A shell stops the loop or script around
+    a command only if the command died of the signal.
     """
 
     def unwind(number: int, frame: FrameType | None) -> None:
@@ -30,7 +33,7 @@ def unwinding_on_signals() -> Iterator[None]:
     previous = {
         number: signal.signal(number, unwind)
         for number in ours
-        if signal.getsignal(number) != signal.SIG_IGN  # as under nohup
+        if signal.getsignal(number) != signal.SIG_IGN  # SIGHUP stays ignored under nohup.
     }
     try:
         yield

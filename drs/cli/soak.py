@@ -89,7 +89,7 @@ def _traffic(events: list[Event], packets: bool) -> Iterator[str]:
 
 
 def _tally(outcomes: Iterable[Outcome], chosen: range) -> tuple[int, list[str]]:
-    """Tells of each failure as it comes, and gives their number and the summary."""
+    """Print each failure as it comes, and return their number and the summary's lines."""
     covered: Counter[tuple[str, str]] = Counter()
     failed = 0
     with click.progressbar(
@@ -117,6 +117,7 @@ def _print_failure(outcome: Outcome) -> None:
 def _coverage(covered: Counter[tuple[str, str]]) -> Iterator[str]:
     topics: dict[str, list[str]] = {}
     for (topic, name), times in sorted(covered.items()):
+        # A NUL stands for each blank until the end, so that no name is parted from its count.
         topics.setdefault(topic, []).append(f"{name} {times}".replace(" ", "\0"))
     for topic, counts in topics.items():
         for line in textwrap.wrap(

@@ -22,7 +22,7 @@ _NOT_FOR_A_TERMINAL = re.compile(rb"[^\t\n\f\r -~]")
 
 
 class Output:
-    """An open stream that takes each write whole and at once."""
+    """An open output stream, which writes all that it is given before it returns."""
 
     def __init__(self, stream: BinaryIO, *, provisional: bool = False) -> None:
         self.is_terminal = stream.isatty()
@@ -40,11 +40,11 @@ class Output:
                 rest = rest[count:]
 
     def finish(self) -> None:
-        """Say that there is no more, before any messages on how it went."""
+        """End the output. Call this before printing any message about the result."""
 
 
 class _TerminalOutput(Output):
-    """Shows as escapes the bytes that would garble a terminal, as EBCDIC does."""
+    """An output to a terminal, which shows unprintable bytes, such as EBCDIC, as escapes."""
 
     _mid_line = False
 
@@ -64,7 +64,7 @@ def open_output(path: str, protected: Mapping[str, os.stat_result | None]) -> It
 
     A regular file takes its new contents only if the block ends without an exception. It may not
     be one of the `protected` files, which are keyed by what a message should call them. A reader
-    that closes its pipe has all that it wants, so that ends the command quietly.
+    that closes its pipe has all that it wants, so the command then ends quietly.
     """
     name = "standard output" if path == "-" else printable(path)
     with _translating_errors(name):
@@ -83,7 +83,7 @@ def open_output(path: str, protected: Mapping[str, os.stat_result | None]) -> It
 
 
 def print_lines(lines: Iterable[str]) -> None:
-    """Text to standard output, with the same answers to a closed pipe or a full disk."""
+    """Print text on standard output. A closed pipe or a full disk is handled as for a file."""
     with _translating_errors("standard output"):
         output = Output(_standard_output())
         for line in lines:
@@ -118,7 +118,10 @@ def _status(path: str) -> os.stat_result | None:
 
 
 def _is_standard_output(status: os.stat_result | None) -> bool:
-    """As /dev/stdout is. To replace the file behind it would lose what others have written."""
+    """Whether this is the file behind standard output, as /dev/stdout can be.
+
+    Such a file must not be replaced, or what other programs have written to it would be lost.
+    """
     ours = sys.stdout and regular_file(sys.stdout.buffer)
     return bool(status and ours and os.path.samestat(status, ours))
 
@@ -133,13 +136,14 @@ def _refuse_if_protected(
 
 @contextmanager
 def _replacing(target: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
+    """Yield a temporary file, which replaces `target` if the block raises no exception."""
     if old:
-        # Renaming asks only the folder's permission; respect the file's own too.
+        # A rename needs only the folder's permission, so check that the file is writable too.
         os.close(os.open(target, os.O_WRONLY))
         if not os.access(target.parent, os.W_OK):
             raise PermissionError(0, "its folder is read-only, so it cannot be replaced safely")
     temporary = target.parent / f".drs-{secrets.token_hex(8)}.tmp"
-    # An old file may be private, so its successor starts out that way.
+    # An old file may be private, so the new one is private until it is complete.
     mode = 0o600 if old else 0o666
     try:
         with open(temporary, "xb", buffering=0, opener=lambda p, f: os.open(p, f, mode)) as stream:
@@ -153,7 +157,7 @@ def _replacing(target: Path, old: os.stat_result | None) -> Iterator[BinaryIO]:
 
 
 def _copy_permissions(temporary: Path, target: Path, old: os.stat_result) -> None:
-    """Give the draft the old file's owner and permissions, as far as the system lets us."""
+    """Give the new file the old one's owner and permissions, as far as the system lets us."""
     if sys.platform != "win32":
         for owner in (-1, old.st_uid):
             with suppress(OSError):

@@ -1,9 +1,31 @@
 """The network and the DRS on the real reactor, for people and programs outside them.
 
-`settings` says what the operator asked for, `server` puts it together on its `hosts`, and `process`
-runs it. `control` carries a TCP caller to the DRS. `console` is a user TELNET with `commands` and
-`calls`, whose screen is a TCP caller in `terminal` and this process's own in `stdio`. `keyboard`
-makes lines of what people type, and `hints` guesses what they meant by a number.
+The server:
+
+- `settings` holds the operator's options, and parses the addresses in them.
+- `hosts` makes the simulated hosts, their services, and their UDP links to outside hosts or IMPs.
+- `server` opens the ports, the store and the logs, starts the DRS, and shuts all of it down.
+- `process` runs a server as the whole process, and handles signals.
+- `log_file` writes the files of `--trace` and `--capture`.
+- `offload` runs the DRS's parsing and disk access in threads.
+- `gc_tuner` keeps garbage collections short while large forms are in memory.
+
+The ways in for a person:
+
+- `control` carries a caller on `--control` to the DRS.
+- `terminal` gives a console to a caller on `--terminal`.
+- `stdio` gives a console to this process's own terminal, for `drs console`.
+- `keyboard` turns what today's terminals send into lines, for all three.
+
+The console, which is a user TELNET:
+
+- `console` queues the typed lines, and sends each to a connection or to a command.
+- `commands` has the @ commands.
+- `connection` is one of a console's TELNET connections.
+- `display` puts notices and the connections' text on one screen.
+- `context` is what a server shares with all its consoles.
+- `traffic` describes a host's messages for `@traffic`.
+- `hints` notices a socket that was typed in decimal.
 
 This package may import anything but `drs.cli`. The reactor is passed in.
 """

@@ -1,8 +1,7 @@
-"""The console's @ commands, in the manner of a TIP."""
+"""The console's @ commands, which are modelled on those of a Terminal IMP (TIP)."""
 
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from difflib import get_close_matches
 from itertools import count
 from pathlib import Path
@@ -13,16 +12,19 @@ from twisted.internet.error import ConnectError
 from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory
 
-from drs.live.connection import Display, TelnetConnection
+from drs.live.connection import TelnetConnection
+from drs.live.context import ConsoleContext
+from drs.live.display import Display
 from drs.live.hints import socket_hint
-from drs.live.traffic import Traffic
 from drs.text import TextError, read_text
+from drs.waiting import Waiters
 from ncp_sim import Address, Host
 from ncp_sim.address import parse_socket
-from ncp_sim.bridge import HostPool
 from ncp_sim.subnet.map import imp_of
 from ncp_sim.telnet import TooLong
+from ncp_sim.wire.addressing import is_send_socket
 
+# Each command's arguments and purpose. Arguments in brackets are optional.
 _HELP = {
     "open": ("HOST SOCKET", "call by ICP; or @open drs, or a service from @services"),
     "listen": ("[SOCKET]", "take one call: by ICP on an odd socket, directly on an even one"),
@@ -47,36 +49,31 @@ _MAX_FILE = 4 << 20
 
 
 class CommandError(Exception):
-    """A line cannot be carried out. The message is the cause, as the user will read it."""
-
-
-@dataclass(frozen=True)
-class ConsoleContext:
-    """What all the consoles of a server share."""
-
-    pool: HostPool
-    services: dict[str, Address]
-    traffic: Traffic
+    """The error of a typed line that cannot be carried out. Its message is shown to the user."""
 
 
 class ConsoleInterface(Protocol):
-    """What the commands need of their console."""
+    """The part of `Console` that the commands use."""
 
     host: Host
     display: Display
     connections: dict[int, TelnetConnection]
     current: TelnetConnection | None
     blocked: bool
+    waiters: Waiters
 
     def new_connection(self) -> TelnetConnection: ...
-    def require_room(self, expected: int) -> None: ...
+    def require_room(self, listening: int) -> None: ...
     async def send(self, line: bytes | TooLong) -> None: ...
-    async def until(self, condition: Callable[[], object]) -> None: ...
     def quit(self) -> None: ...
 
 
 class Commands:
-    """Each command is the method of its name, and takes the rest of its line."""
+    """The @ commands of one console.
+
+    The command `@name` is the method `_name`, which takes the rest of the line. To add a command,
+    write that method and enter it in `_HELP`.
+    """
 
     def __init__(self, console: ConsoleInterface, context: ConsoleContext, local: bool) -> None:
         self._console = console
@@ -88,6 +85,7 @@ class Commands:
         self._watching = False
 
     async def dispatch(self, line: str) -> None:
+        """Run the command in a line, whose @ has been removed."""
         word, rest = [*line.strip().split(maxsplit=1), "", ""][:2]
         name = _complete_command(word.lower() or "help")
         if rest and not _HELP[name][0]:
@@ -99,6 +97,7 @@ class Commands:
             await waiting
 
     def stop(self) -> None:
+        """Stop listening for calls, and stop showing traffic."""
         while self._listening:
             self._listening.popitem()[1].stopListening()
         self._watch(False)
@@ -130,7 +129,7 @@ class Commands:
             self._listening.pop(socket).stopListening()
             return self._console.new_connection()
 
-        by_icp = socket & 1
+        by_icp = is_send_socket(socket)
         endpoint = self._host.server_endpoint if by_icp else self._host.duplex_server_endpoint
         self._listening[socket] = await endpoint(socket).listen(Factory.forProtocol(answer))
         method = "I" if by_icp else "D"
@@ -143,10 +142,9 @@ class Commands:
         if rest:
             connection = self._numbered(rest)
         elif console.connections:
-            after = console.current.number if console.current else 0
-            connection = console.connections[
-                min(console.connections, key=lambda number: (number <= after, number))
-            ]
+            current = console.current.number if console.current else 0
+            later = [number for number in console.connections if number > current]
+            connection = console.connections[min(later or console.connections)]
         else:
             raise CommandError("no connection is open")
         console.current = connection
@@ -169,11 +167,11 @@ class Commands:
             lines.append(f"{mark} {connection.number}  {connection}")
             lines += [f"     {end}" for end in connection.transport.pair.ends]
         lines += [f"  listening on {Address(self._host.site, each)}" for each in self._listening]
-        self._display.list(lines or ["[no connection is open]"])
+        self._display.show_lines(lines or ["[no connection is open]"])
 
     def _hosts(self, rest: str) -> None:
         map = self._host.map
-        self._display.list(
+        self._display.show_lines(
             [
                 f"  {site:02X}  {name:<10} on IMP {imp_of(site)}, {map.imps[imp_of(site)].name}"
                 + ("  (you)" if site == self._host.site else "")
@@ -182,7 +180,7 @@ class Commands:
         )
 
     def _services(self, rest: str) -> None:
-        self._display.list(
+        self._display.show_lines(
             [
                 f"  {name:<10} {address}, at {self._host.map.name(address.site)}"
                 for name, address in self._context.services.items()
@@ -218,7 +216,7 @@ class Commands:
 
     async def _wait(self, rest: str) -> None:
         display = self._display
-        shown = Deferred.fromCoroutine(self._console.until(lambda: rest in display.recent))
+        shown = Deferred.fromCoroutine(self._console.waiters.until(lambda: rest in display.recent))
         try:
             await shown.addTimeout(_WAIT_TIMEOUT, self._host.clock)
         except TimeoutError:
@@ -226,10 +224,11 @@ class Commands:
         display.recent = display.recent.partition(rest)[2]
 
     def _cancel(self, rest: str) -> None:
+        # While a command is in progress, `Console.typed` acts on @cancel and it never comes here.
         self._display.notice("no command is in progress")
 
     def _help(self, rest: str) -> None:
-        self._display.list(
+        self._display.show_lines(
             [
                 *(f"  {f'@{name} {usage}':<19}{job}" for name, (usage, job) in _HELP.items()),
                 "  Any other line goes to the current connection; begin it with @@ to send an @.",
@@ -242,7 +241,10 @@ class Commands:
 
     @contextmanager
     def _waiting_for(self, site: int, whom: str, hint: str = "") -> Iterator[None]:
-        """An answer can take a minute, in which the console would seem to be dead."""
+        """Tell the user when the block is slow, and add a hint to its `ConnectError`.
+
+        A host can take a minute to answer, and the console would otherwise seem to be dead.
+        """
         words = f"still waiting for {whom} (@cancel gives up){hint}"
         note = self._host.clock.callLater(_STILL_WAITING_AFTER, self._display.notice, words)
         try:
@@ -266,11 +268,14 @@ class Commands:
             change(self._host.site, self._show_traffic)
 
     def _show_traffic(self, line: str) -> None:
-        if not self._console.blocked:  # the host's other users are not held up for this
-            self._display.list([line])
+        # A screen that is not reading loses these lines. To keep them would take unbounded memory,
+        # or else hold up the host's other users.
+        if not self._console.blocked:
+            self._display.show_lines([line])
 
 
 def _complete_command(word: str) -> str:
+    """The name of the one command that starts with `word`."""
     choices = [name for name in _HELP if name.startswith(word)]
     if len(choices) == 1:
         return choices[0]
@@ -282,6 +287,7 @@ def _complete_command(word: str) -> str:
 
 
 def _parse_on_off(word: str, now: bool) -> bool:
+    """The setting that `word` asks for. An empty word reverses the present one."""
     if word.lower() not in ("", "on", "off"):
         raise CommandError("write on or off")
     return word.lower() == "on" if word else not now

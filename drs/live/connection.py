@@ -1,4 +1,4 @@
-"""A console's connections, and how what they bring is put on one screen."""
+"""One of a console's TELNET connections."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
-from drs.text import printable
+from drs.live.display import Display
 from ncp_sim import Host
 from ncp_sim.telnet import Nvt, Signal
 
@@ -17,57 +17,27 @@ _UNSAFE = re.compile(rb"[^\t\n -~]")
 _NOT_SHOWN = b"\r\0"
 _SIGNALS = re.escape(bytes(Signal))
 _HIGH_BYTES_THAT_ARE_NOT_SIGNALS = re.compile(rb"([^\x00-\x7f" + _SIGNALS + rb"]+)")
-_RECENT_CHARACTERS = 16_384
-
-
-class Display:
-    """The console's own words go in brackets. Text is headed by its source when that changes."""
-
-    def __init__(self, show: Callable[[str], None]) -> None:
-        self.hexadecimal = False
-        self.recent = ""
-        """What was shown last, for `@wait` to search."""
-        self._show = show
-        self._mid_line = False
-        self._source: int | None = None
-
-    def notice(self, words: str) -> None:
-        self.list([f"[{words}]"])
-
-    def list(self, lines: list[str]) -> None:
-        self._put("\n" * self._mid_line + "".join(printable(line) + "\n" for line in lines))
-
-    def set_source(self, number: int) -> None:
-        """The user has just been told of this connection, so its text needs no heading."""
-        self._source = number
-
-    def text(self, number: int, text: str) -> None:
-        if text:
-            if number != self._source:
-                self.notice(f"from {number}")
-                self._source = number
-            self._put(text)
-
-    def _put(self, text: str) -> None:
-        self._mid_line = not text.endswith("\n")
-        self.recent = (self.recent + text)[-_RECENT_CHARACTERS:]
-        self._show(text)
 
 
 @implementer(IPushProducer)
 class TelnetConnection(Nvt):
-    """One TELNET connection. `changed` is called when it opens, closes, drains or brings text."""
+    """A TELNET connection that shows what it receives on a console's display.
+
+    It calls `changed` when it opens, closes, receives data or has room to send again. Bytes that
+    are not printable ASCII are shown as escapes, so that they cannot control the user's terminal.
+    """
 
     def __init__(
         self,
         host: Host,
-        number: int,
         display: Display,
         changed: Callable[["TelnetConnection"], None],
     ) -> None:
         super().__init__(host.trace)
-        self.number = number
+        self.number = 0
+        """The number by which the user knows it, which the console assigns when it opens."""
         self.full = False
+        """Whether the transport has asked us to stop writing."""
         self.error: str | None = None
         self._received = 0
         self._map = host.map
@@ -76,7 +46,7 @@ class TelnetConnection(Nvt):
 
     @property
     def progress(self) -> int:
-        """Grows while data moves either way."""
+        """A count that grows whenever data is received or delivered."""
         sender = self.transport.pair.sender
         return self._received + (sender.delivered if sender else 0)
 
@@ -94,9 +64,10 @@ class TelnetConnection(Nvt):
     def dataReceived(self, data: bytes) -> None:
         self._received += len(data)
         if self._display.hexadecimal:
-            self._display.text(self.number, data.hex(" ").upper() + "\n")
+            self._display.show_text(self.number, data.hex(" ").upper() + "\n")
         else:
-            # The NVT would drop these, and a learner needs to see what a form put out.
+            # The NVT drops a byte over 7F that is not a signal. Those go around it, because a
+            # learner needs to see all that a form has put out.
             for index, piece in enumerate(_HIGH_BYTES_THAT_ARE_NOT_SIGNALS.split(data)):
                 if index % 2:
                     self.text_received(piece)
@@ -106,11 +77,11 @@ class TelnetConnection(Nvt):
 
     def text_received(self, text: bytes) -> None:
         safe = _UNSAFE.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text.translate(None, _NOT_SHOWN))
-        self._display.text(self.number, safe.decode("ascii"))
+        self._display.show_text(self.number, safe.decode("ascii"))
 
     def signal_received(self, signal: Signal) -> None:
         super().signal_received(signal)
-        self._display.text(self.number, f"<{signal.name}>")
+        self._display.show_text(self.number, f"<{signal.name}>")
 
     def pauseProducing(self) -> None:
         self.full = True

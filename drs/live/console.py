@@ -1,20 +1,30 @@
-"""A user TELNET for one person: lines go to the current connection, and @ commands manage those."""
+"""A user TELNET for one person: lines go to the current connection, and @ commands manage those.
+
+Typed lines wait in a queue, and one coroutine processes them in order. It finishes each line before
+it takes the next, so a pasted or piped session works as a typed one does. Only `@cancel` skips the
+queue. When the queue is long, the console stops reading from its screen.
+
+When the input ends, the console closes the sending half of each connection and goes on showing the
+replies. It hangs up once the connections have closed, or no data has moved for five seconds.
+"""
 
 from collections import deque
-from collections.abc import Callable
 from itertools import count
 from typing import Protocol
 
 from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.error import CannotListenError, ConnectError
-from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from drs.live.commands import CommandError, Commands, ConsoleContext
-from drs.live.connection import Display, TelnetConnection
+from drs.live.commands import CommandError, Commands
+from drs.live.connection import TelnetConnection
+from drs.live.context import ConsoleContext
+from drs.live.display import Display
 from drs.live.keyboard import LineEditor, seven_bit
 from drs.protocol.requests import MAX_LINE
+from drs.waiting import Waiters
 from ncp_sim import Host
+from ncp_sim.clock import Timer
 from ncp_sim.telnet import TooLong
 
 MAX_CONNECTIONS = 8
@@ -25,19 +35,22 @@ _log = Logger()
 
 
 class Screen(Protocol):
-    """Where the person is."""
+    """The user's side of a console, such as a TCP connection or this process's terminal."""
 
     def show(self, text: str) -> None:
         """Print text, whose lines end with LF."""
 
-    def set_reading(self, reading: bool) -> None: ...
-    def hang_up(self) -> None: ...
+    def set_reading(self, reading: bool) -> None:
+        """Start or stop passing what the user types to `Console.typed`."""
+
+    def hang_up(self) -> None:
+        """End the session, because the console has finished."""
 
 
 class Console:
-    """Carries out one line at a time, so that a pasted or piped session works as a typed one does.
+    """One person's user TELNET on a host, with several connections and one screen.
 
-    Only with `local` may it read files, which are the operator's.
+    `local` says that the user is the server's operator, and so may read its files with `@send`.
     """
 
     def __init__(
@@ -47,15 +60,21 @@ class Console:
         self.display = Display(screen.show)
         self.connections: dict[int, TelnetConnection] = {}
         self.current: TelnetConnection | None = None
-        """Only a command picks another, or the rest of a paste could go to the wrong place."""
+        """The connection that typed lines go to.
+
+        When it closes, no other takes its place until a command says so. Otherwise the rest of a
+        paste could go to the wrong server.
+        """
         self.blocked = False
+        """Whether the screen has stopped taking output."""
+        self.waiters = Waiters()
+        """These are woken whenever the user types, or the screen or a connection changes."""
         self._screen = screen
         self._commands = Commands(self, context, local)
         self._editor = LineEditor()
         self._lines: deque[bytes | TooLong] = deque()
         self._numbers = count(1)
         self._input_over = self._screen_closed = False
-        self._change: Deferred[None] | None = None
         self._line_in_progress: Deferred[None] | None = None
         self.display.notice(
             f"you are at {host.name}, site {host.site:02X}; "
@@ -63,7 +82,7 @@ class Console:
         )
         self._main_loop = Deferred.fromCoroutine(self._process_lines())
 
-    # From the screen.
+    # The screen calls these.
 
     def typed(self, data: bytes) -> None:
         for line in self._editor.feed(data):
@@ -77,23 +96,23 @@ class Console:
             elif not self._input_over:
                 self._lines.append(line)
         self._screen.set_reading(len(self._lines) < _MAX_QUEUED_LINES)
-        self._wake()
+        self.waiters.wake()
 
     def end_input(self) -> None:
         if line := self._editor.take_unfinished():
             self._lines.append(line)
         self._input_over = True
-        self._wake()
+        self.waiters.wake()
 
     def set_blocked(self, blocked: bool) -> None:
-        """While the screen takes nothing, nothing is read from the network or carried out."""
+        """Pause or resume the connections and the queue, as the screen stops or starts reading."""
         self.blocked = blocked
         for connection in list(self.connections.values()):
             if self.blocked:
                 connection.transport.pauseProducing()
             else:
                 connection.transport.resumeProducing()
-        self._wake()
+        self.waiters.wake()
 
     def screen_closed(self) -> None:
         self._screen_closed = True
@@ -102,13 +121,14 @@ class Console:
         for connection in list(self.connections.values()):
             connection.transport.abortConnection()
 
-    # For the commands.
+    # The commands call these.
 
     def new_connection(self) -> TelnetConnection:
-        return TelnetConnection(self.host, 0, self.display, self._connection_changed)
+        return TelnetConnection(self.host, self.display, self._connection_changed)
 
-    def require_room(self, expected: int) -> None:
-        if len(self.connections) + expected >= MAX_CONNECTIONS:
+    def require_room(self, listening: int) -> None:
+        """Refuse one more connection if the open ones and the listening sockets fill the limit."""
+        if len(self.connections) + listening >= MAX_CONNECTIONS:
             raise CommandError(f"a console has at most {MAX_CONNECTIONS} connections; @close one")
 
     async def send(self, line: bytes | TooLong) -> None:
@@ -119,7 +139,7 @@ class Console:
             raise CommandError(
                 "not sent: no connection is current; use @open or @switch, or see @help"
             )
-        await self.until(lambda: not connection.full)
+        await self.waiters.until(lambda: not connection.full)
         sender = connection.transport.pair.sender
         if sender is None or not sender.writable:
             raise CommandError(f"not sent: connection {connection.number} takes no more")
@@ -127,12 +147,6 @@ class Console:
         if note is not None:
             self.display.notice(note)
         connection.send_line(text)
-
-    async def until(self, condition: Callable[[], object]) -> None:
-        """Wait for something that typing, the screen or a connection will bring about."""
-        while not condition():
-            self._change = Deferred()
-            await self._change
 
     def quit(self) -> None:
         self._lines.clear()
@@ -143,7 +157,9 @@ class Console:
     async def _process_lines(self) -> None:
         try:
             while not self._screen_closed:
-                await self.until(lambda: (self._lines or self._input_over) and not self.blocked)
+                await self.waiters.until(
+                    lambda: (self._lines or self._input_over) and not self.blocked
+                )
                 if not self._lines:
                     await self._drain()
                     return
@@ -177,14 +193,15 @@ class Console:
         self._commands.stop()
         for connection in list(self.connections.values()):
             connection.transport.loseWriteConnection()
+        timer = Timer(self.host.clock)
         before = None
         while self.connections and (self.blocked or before != self._progress()):
             before = self._progress()
-            pause = deferLater(self.host.clock, _DRAIN_SECONDS, self._wake)
+            timer.start(_DRAIN_SECONDS, self.waiters.wake)
             try:
-                await self.until(lambda: not self.connections or pause.called)  # noqa: B023
+                await self.waiters.until(lambda: not self.connections or not timer.running)
             finally:
-                pause.addErrback(lambda _: None).cancel()
+                timer.stop()
         self._screen.hang_up()
 
     def _progress(self) -> list[int]:
@@ -204,9 +221,4 @@ class Console:
             self.display.notice(f"{connection.number} {ending}")
             if connection is self.current:
                 self.current = None
-        self._wake()
-
-    def _wake(self) -> None:
-        change, self._change = self._change, None
-        if change is not None and not change.called:
-            change.callback(None)
+        self.waiters.wake()

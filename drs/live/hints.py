@@ -6,7 +6,7 @@ from ncp_sim import Address
 
 
 def socket_hint(target: Address, services: Iterable[Address]) -> str:
-    """For a socket whose digits are, in decimal, that of a service at the same site."""
+    """A hint if the socket's digits, read as decimal, name a service at that site. Else ""."""
     digits = f"{target.socket:X}"
     meant = int(digits) if digits.isdecimal() else target.socket
     if meant == target.socket or Address(target.site, meant) not in services:

@@ -1,4 +1,4 @@
-"""The hosts that a server simulates, their cables to the outside, and the programs on them."""
+"""The hosts that a server simulates, the programs on them, and their UDP links to the outside."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -14,8 +14,8 @@ from drs.live.settings import (
     parse_host_port,
     parse_udp_ends,
 )
+from drs.protocol import DRS_SITE, DRS_SOCKET
 from drs.scenario import Scenario, start_services
-from drs.service import DRS_SITE, DRS_SOCKET
 from ncp_sim import ARPANET_1971, Address, Host, Network
 from ncp_sim.bridge import HostImpLink, HostPool, HostPort, ImpPort
 from ncp_sim.services import service
@@ -30,16 +30,21 @@ _log = Logger()
 
 @dataclass(frozen=True)
 class UdpBinding:
-    """A cable that is yet to be given its UDP port."""
+    """A link to an outside host or IMP, with the UDP port that the server must open for it."""
 
     option: str
+    """The option that asked for it, for messages."""
     port: int
     site: int
-    cable: HostImpLink
+    udp_link: HostImpLink
 
 
 class Hosts:
-    """All those of the map on our own subnet, or with `--imp` only the DRS's own."""
+    """The hosts that one server simulates.
+
+    Normally these are all the hosts of the map, on our own subnet, except those that `--host-port`
+    replaces with outside ones. With `--imp` there is no subnet, and only the DRS's host.
+    """
 
     def __init__(self, clock: IReactorTime, settings: Settings, scenario: Scenario | None) -> None:
         self.map = scenario.map if scenario else ARPANET_1971
@@ -53,37 +58,42 @@ class Hosts:
         if settings.imp is None:
             self._network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
             self.trace = self._network.trace
-            self._attach(self._network, settings)
+            self._add_host_ports(self._network, settings)
         elif settings.host_port:
             raise SettingError("--host-port needs our subnet, which --imp replaces: give only one")
         else:
             with checking_option("--imp", settings.imp):
                 port, peer = parse_udp_ends(settings.imp, settings.bind)
-            link = ImpPort(self.drs.site, self.map, clock, peer, settings.text_limit)
-            self.udp_bindings.append(UdpBinding("--imp", port, self.drs.site, link))
-            self._own = link.host
-            self.trace = link.host.trace
+            udp_link = ImpPort(self.drs.site, self.map, clock, peer, settings.text_limit)
+            self.udp_bindings.append(UdpBinding("--imp", port, self.drs.site, udp_link))
+            self._only_host = udp_link.host
+            self.trace = udp_link.host.trace
 
     @property
     def all(self) -> list[Host]:
-        return self._network.hosts if self._network else [self._own]
+        return self._network.hosts if self._network else [self._only_host]
 
-    def is_ours(self, site: int) -> bool:
+    def is_simulated(self, site: int) -> bool:
         if self._network is None:
-            return site == self._own.site
+            return site == self._only_host.site
         return all(binding.site != site for binding in self.udp_bindings)
 
     def host(self, site: int) -> Host:
-        """Raises `ValueError` unless the site is simulated here."""
+        """The host at a site. Raises `ValueError` unless it is simulated here."""
         if self._network is not None:
-            self.check(site)
+            self.require_reachable(site)
             return self._network.host(site)
-        if site != self._own.site:
-            raise ValueError(f"with --imp, the only host here is at site {self._own.site:02X}")
-        return self._own
+        if site != self._only_host.site:
+            raise ValueError(
+                f"with --imp, the only host here is at site {self._only_host.site:02X}"
+            )
+        return self._only_host
 
     def console_host(self, name: str | None) -> Host:
-        """The host of that name, or else one that is not the DRS's, if there is another."""
+        """The host for `drs console`: the one named, or else RAND-10, or else any but the DRS's.
+
+        The DRS's host is used only if there is no other.
+        """
         with checking_option("--host", name):
             if name is not None:
                 return self.host(self.map.site(name))
@@ -91,8 +101,8 @@ class Hosts:
                 raise ValueError("no host is simulated here")
         return min(self.all, key=lambda host: (host.name != _RAND_10, host.site == self.drs.site))
 
-    def check(self, site: int) -> None:
-        """Raises `ValueError` for a site that no call could ever reach."""
+    def require_reachable(self, site: int) -> None:
+        """Raise `ValueError` for a site whose IMP is not on our subnet's map."""
         if self._network is not None:
             self.map.require_imp(site)
 
@@ -100,23 +110,26 @@ class Hosts:
         return HostPool(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
 
     def start_actors(self) -> dict[str, Address]:
-        """Start a scenario's services, and give those that a console can call, by name."""
+        """Start a scenario's services, and return by name those that a console can call."""
         if self._scenario is None:
             return {}
-        callable = {}
+        by_name = {}
         for name, actor in self._scenario.actors.items():
             if actor.is_scripted or actor.listens is None:
                 continue
-            if not self.is_ours(actor.site):
+            if not self.is_simulated(actor.site):
                 _log.warn("{name} is left out, since its host is not simulated here", name=name)
                 continue
             start_services([actor], self.host)
             if actor.listens.method == "I":
-                callable[name.lower()] = Address(actor.site, actor.listens.socket)
-        return callable
+                by_name[name.lower()] = Address(actor.site, actor.listens.socket)
+        return by_name
 
-    def start_standard(self) -> dict[str, Address]:
-        """Start the standard services wherever their sockets are free, and give one of each."""
+    def start_standard_services(self) -> dict[str, Address]:
+        """Start echo, discard and the directory wherever their sockets are free.
+
+        The result has one address for each, which is at UCLA-91 if that is possible.
+        """
         hosts = self.all
         home = [host for host in hosts if host.name == _UCLA_91] or hosts[:1]
         places = [
@@ -124,24 +137,23 @@ class Hosts:
             for name, socket in _SERVICES_ON_EVERY_HOST.items()
             for host in home + hosts
         ]
+        places += [("directory", host, _DIRECTORY_SOCKET) for host in home]
         found: dict[str, Address] = {}
-        for name, host, socket in places + [
-            ("directory", each, _DIRECTORY_SOCKET) for each in home
-        ]:
+        for name, host, socket in places:
             if socket not in host.ncp.listening:
                 host.server_endpoint(socket).listen(service(name, self.map))
                 found.setdefault(name, Address(host.site, socket))
         return found
 
-    def _attach(self, network: Network, settings: Settings) -> None:
+    def _add_host_ports(self, network: Network, settings: Settings) -> None:
         for text in settings.host_port:
             with checking_option("--host-port", text):
                 site, port, peer = parse_host_port(text, self.map, settings.bind)
-                self.check(site)
-                if not self.is_ours(site):
+                self.require_reachable(site)
+                if not self.is_simulated(site):
                     raise ValueError(f"site {site:02X} is given twice")
-                cable = HostPort(network, site, peer, settings.text_limit)
-            self.udp_bindings.append(UdpBinding("--host-port", port, site, cable))
+                udp_link = HostPort(network, site, peer, settings.text_limit)
+            self.udp_bindings.append(UdpBinding("--host-port", port, site, udp_link))
 
 
 def _hops(network: Network, one: int, other: int) -> float:

@@ -1,4 +1,4 @@
-"""The files that a live server writes as it runs."""
+"""The files of `--trace` and `--capture`, which a live server writes as it runs."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -14,7 +14,10 @@ _log = Logger()
 
 
 class LogFile:
-    """A text file for `tail -f` to follow. A full disk ends the recording, and not the server."""
+    """A text file that is flushed soon after each write, so that `tail -f` can follow it.
+
+    If a write fails, as on a full disk, the file is closed with a warning and the server goes on.
+    """
 
     def __init__(self, path: Path, clock: IReactorTime) -> None:
         self._path = path

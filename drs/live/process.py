@@ -1,4 +1,4 @@
-"""A server as the whole of a process: the reactor, its signals, and what the operator is told."""
+"""Running a server as the whole process, with its reactor, signals, limits and log."""
 
 import signal
 import sys
@@ -10,25 +10,34 @@ from twisted.internet.defer import Deferred
 from twisted.internet.error import ReactorNotRunning
 from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
 
-from drs.live.pauses import ShortPauses
+from drs.live.gc_tuner import GcTuner
 from drs.live.server import Server
 from drs.text import printable
 
 _OPEN_FILES = 8192
+# How long a thread waits for Python's global lock before it demands it; the default is 5 ms. The
+# reactor gives the lock up at every system call, which is dozens of times for one reply. While
+# another thread parses a large form, each of those costs the reactor this long.
+_SWITCH_INTERVAL = 0.0002
 
 
 def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
-    """Call `started` once signals are heeded. Returns when one comes, or the reactor is stopped."""
+    """Run the reactor until a signal comes or it is stopped, and then close the server.
+
+    `started` is called once the reactor is running and the signal handlers are in place.
+    """
     globalLogBeginner.beginLoggingTo(
         [cast(ILogObserver, _print_log_event)], redirectStandardIO=False
     )
     _allow_open_files()
-    ShortPauses(reactor, server.is_quiet).start()
+    sys.setswitchinterval(_SWITCH_INTERVAL)
+    GcTuner(reactor, server.is_quiet).start()
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
     )
     _stop_on_signals(reactor)
-    reactor.callWhenRunning(_stop_on_signals, reactor)  # The reactor takes SIGTERM as it starts.
+    # The reactor installs its own handler for SIGTERM as it starts, so ours are installed again.
+    reactor.callWhenRunning(_stop_on_signals, reactor)
     reactor.callWhenRunning(started)
     try:
         reactor.run()
@@ -37,7 +46,7 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
 
 
 def stop(reactor: Any) -> None:
-    """Begin to stop, unless that has begun: an impatient user presses Ctrl-C twice."""
+    """Stop the reactor, unless it is already stopping, as when Ctrl-C is pressed twice."""
     with suppress(ReactorNotRunning):
         reactor.stop()
 
@@ -45,7 +54,8 @@ def stop(reactor: Any) -> None:
 def _stop_on_signals(reactor: Any) -> None:
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
-        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+        # A signal that is ignored, as SIGHUP is under nohup, stays ignored.
+        if number and signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, lambda *_: reactor.callFromThread(stop, reactor))
 
 
@@ -60,7 +70,7 @@ def _print_log_event(event: LogEvent) -> None:
 
 
 def _allow_open_files() -> None:
-    """A class needs more than the 256 that some systems allow unless asked."""
+    """Raise the limit on open files. Some systems start at 256, which is too few for a class."""
     if sys.platform != "win32":
         import resource
 

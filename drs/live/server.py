@@ -16,7 +16,7 @@ from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
-from drs.live.commands import ConsoleContext
+from drs.live.context import ConsoleContext
 from drs.live.control import ControlGateway, dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, UdpBinding
@@ -35,23 +35,28 @@ from drs.live.traffic import Traffic
 from drs.scenario import Scenario
 from drs.service import FormStore, Service, StoreError
 from drs.text import printable
+from drs.waiting import poll
 from ncp_sim import Address, json_lines
 from ncp_sim.bridge import ReverseProxyFactory, TcpEnd, TcpGateway
 from ncp_sim.network import start_event
 
 _BACKLOG = 1024
 _LONGEST_DATAGRAM = 65_535
-# Bytes of datagrams that the system may keep for us, and that we read in one turn of the reactor.
-_UDP_BUFFER, _UDP_TURN = 1 << 20, 2048
-_STOP_TIMEOUT, _LOOK_EVERY = 2.0, 0.02
+_UDP_RECEIVE_BUFFER = 1 << 20
+# The bytes of datagrams that are read in one turn of the reactor, so that a flood delays nobody.
+_UDP_BYTES_PER_TURN = 2048
+# The seconds that `stop` waits for the jobs to end, and then again for the callers.
+_STOP_TIMEOUT = 2.0
+_POLL_INTERVAL = 0.02
 
 _log = Logger()
 
 
 class Server:
-    """Its ports are open once it is made, or else it raises `SettingError` and leaves none open.
+    """A live network with a DRS, and the TCP and UDP ports that lead into it.
 
-    Await `stop` while the reactor still runs, and call `close` afterwards.
+    The constructor opens all the ports, or else raises `SettingError` and leaves none open. To shut
+    it down, await `stop` while the reactor still runs, and call `close` afterwards.
     """
 
     def __init__(self, reactor: Any, settings: Settings, scenario: Scenario | None = None) -> None:
@@ -67,6 +72,7 @@ class Server:
         self._tcp_ports: list[Any] = []
         self._service: Service | None = None
         self._files: dict[Path, str] = {}
+        """The files that a log must not overwrite, each with the words that describe it."""
         self._opened = ExitStack()
         try:
             self._start()
@@ -75,34 +81,36 @@ class Server:
             raise
 
     def is_quiet(self) -> bool:
+        """Whether no simulated host has a connection open."""
         return not any(host.ncp.connections for host in self.hosts.all)
 
     async def stop(self) -> None:
-        """Abort the jobs, give their last words a moment to arrive, and break what is left."""
+        """Abort the jobs, wait briefly for their TERMINATEs to arrive, and reset what is left."""
         for listener in self._tcp_ports:
             listener.stopListening()
         if self._service is not None:
             self._service.stop()
             ncp = self._service.host.ncp
-            await self._until(lambda: not ncp.connections)
+            await self._wait_briefly(lambda: not ncp.connections)
         for end in self._tcp_connections:
             end.dismiss()
-        await self._until(
+        await self._wait_briefly(
             lambda: self.is_quiet() and all(end.flushed for end in self._tcp_connections)
         )
         for end in self._tcp_connections:
             if not end.flushed:
                 end.reset()
         for binding in self.hosts.udp_bindings:
-            binding.cable.set_ready(False)
+            binding.udp_link.set_ready(False)
         await deferLater(self._reactor, 0)
 
     def close(self) -> None:
+        """Close the ports, the log files and the form store."""
         self._opened.close()
 
     def _start(self) -> None:
         hosts, settings = self.hosts, self._settings
-        ours = hosts.is_ours(hosts.drs.site)
+        ours = hosts.is_simulated(hosts.drs.site)
         self.listeners.append(
             f"DRS at {hosts.drs}" if ours else f"no DRS of our own at {hosts.drs}"
         )
@@ -111,12 +119,13 @@ class Server:
         actors = hosts.start_actors()
         for text in settings.expose:
             self._expose(text)
-        services = hosts.start_standard() | actors | {"drs": hosts.drs}
+        services = hosts.start_standard_services() | actors | {"drs": hosts.drs}
         self.context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
         self._open_tcp_ports()
         for binding in hosts.udp_bindings:
             self._open_udp_port(binding)
-        # The files come last, so that a second server on the same ports leaves them untouched.
+        # The files are opened last. A second server that is started by mistake then fails on its
+        # ports before it has emptied the first one's trace.
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = Offload(self._reactor)
@@ -126,7 +135,7 @@ class Server:
             )
         self._open_log_files()
         for binding in hosts.udp_bindings:
-            binding.cable.start()
+            binding.udp_link.start()
 
     def _expose(self, text: str) -> None:
         with checking_option("--expose", text):
@@ -154,13 +163,14 @@ class Server:
         for text in settings.gateway:
             with checking_option("--gateway", text):
                 port, target = parse_gateway(text, self.hosts.map)
-                self.hosts.check(target.site)
+                self.hosts.require_reachable(target.site)
             words = self._listen("--gateway", port, partial(TcpGateway, *common, pool, target))
             self.listeners.append(f"gateway {words} to {target}")
             if hint := socket_hint(target, self.context.services.values()):
                 _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)
 
     def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
+        """Open a TCP port for the option `name`, and return its address as text."""
         factory, bind = Factory.forProtocol(protocol), self._settings.bind
         with _explaining_bind_errors(name, "TCP", bind, port):
             listener = self._reactor.listenTCP(port, factory, _BACKLOG, bind)
@@ -171,10 +181,12 @@ class Server:
     def _open_udp_port(self, binding: UdpBinding) -> None:
         bind = self._settings.bind
         with _explaining_bind_errors(binding.option, "UDP", bind, binding.port):
-            listener = self._reactor.listenUDP(binding.port, binding.cable, bind, _LONGEST_DATAGRAM)
+            listener = self._reactor.listenUDP(
+                binding.port, binding.udp_link, bind, _LONGEST_DATAGRAM
+            )
         self._opened.callback(listener.stopListening)
-        listener.maxThroughput = _UDP_TURN
-        listener.getHandle().setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_BUFFER)
+        listener.maxThroughput = _UDP_BYTES_PER_TURN
+        listener.getHandle().setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _UDP_RECEIVE_BUFFER)
         words = f"{_format_address(bind, binding.port)} for site {binding.site:02X}"
         self.listeners.append(f"{binding.option.removeprefix('--')} {words}")
 
@@ -198,7 +210,7 @@ class Server:
         if settings.capture is not None:
             capture = self._open_log_file("--capture", settings.capture)
             for binding in hosts.udp_bindings:
-                binding.cable.tap = partial(self._capture, capture, binding)
+                binding.udp_link.tap = partial(self._capture, capture, binding)
 
     def _open_log_file(self, name: str, path: Path) -> LogFile:
         with checking_option(name, path):
@@ -211,16 +223,12 @@ class Server:
         return log_file
 
     def _capture(self, capture: LogFile, binding: UdpBinding, sent: bool, data: bytes) -> None:
-        to_imp = sent == self.hosts.is_ours(binding.site)
+        to_imp = sent == self.hosts.is_simulated(binding.site)
         way = f"{binding.site:02X}>imp" if to_imp else f"imp>{binding.site:02X}"
         capture.write(f"{self.hosts.trace.time(self._reactor.seconds()):.3f} {way} {data.hex()}\n")
 
-    async def _until(self, condition: Callable[[], bool]) -> None:
-        deadline = self._reactor.seconds() + _STOP_TIMEOUT
-        while True:
-            await deferLater(self._reactor, _LOOK_EVERY)
-            if condition() or self._reactor.seconds() > deadline:
-                return
+    async def _wait_briefly(self, condition: Callable[[], bool]) -> None:
+        await poll(self._reactor, condition, _POLL_INTERVAL, _STOP_TIMEOUT)
 
     # Names from release 1.0.
 
@@ -239,6 +247,7 @@ def _format_address(host: str, port: int) -> str:
 
 @contextmanager
 def _explaining_bind_errors(name: str, kind: str, bind: str, port: int) -> Iterator[None]:
+    """Turn a failure to open a port into a `SettingError` that gives the likely cure."""
     try:
         yield
     except CannotListenError as error:

@@ -1,4 +1,7 @@
-"""What the operator asks of a live network, and the reading of its addresses."""
+"""The options of `drs serve`, and the parsers for those that hold addresses.
+
+Each parser raises `ValueError`, which `checking_option` turns into a message for the operator.
+"""
 
 import re
 import socket
@@ -12,12 +15,13 @@ from drs.text import printable
 from ncp_sim import Address, Map
 from ncp_sim.address import parse_socket
 from ncp_sim.bridge import TEXT_LIMIT
+from ncp_sim.wire.addressing import is_send_socket
 
 _HOST = r"(\[[^\]]+\]|[^:=\[\]]+)"
 
 
 class SettingError(Exception):
-    """The server cannot start as asked. The message is one line, for the operator."""
+    """The error of a server that cannot start as asked. Its message is a line for the operator."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Settings:
 
 @contextmanager
 def checking_option(name: str, value: object) -> Iterator[None]:
-    """Lay a `ValueError`, as the readers below raise, or an `OSError` at the door of one option."""
+    """Turn a `ValueError` or `OSError` from the block into a `SettingError` about this option."""
     try:
         yield
     except ValueError as error:
@@ -55,6 +59,7 @@ def checking_option(name: str, value: object) -> Iterator[None]:
 
 
 def parse_gateway(text: str, map: Map) -> tuple[int, Address]:
+    """The TCP port to listen on, and the ICP socket that its callers are carried to."""
     port, site, number = _split(
         text, "([^=:]+)=([^=:]+):([^=:]+)", "PORT=SITE:SOCKET, as in 7007=41:7"
     )
@@ -62,19 +67,21 @@ def parse_gateway(text: str, map: Map) -> tuple[int, Address]:
 
 
 def parse_expose(text: str, map: Map) -> tuple[Address, tuple[str, int]]:
+    """The ICP socket to listen on, and the host and port of the TCP server behind it."""
     usage = "SITE:SOCKET=HOST:PORT, as in 41:51=127.0.0.1:8000"
     site, number, host, port = _split(text, f"([^=:]+):([^=:]+)={_HOST}:([^=:]+)", usage)
     return _icp_socket(site, number, map), (host.strip("[]"), parse_port(port))
 
 
 def parse_host_port(text: str, map: Map, bind: str) -> tuple[int, int, tuple[str, int]]:
+    """The outside host's site, our UDP port, and the host's UDP address."""
     usage = "SITE=LOCAL:HOST:REMOTE, as in 02=22001:127.0.0.1:22002"
-    site, cable = _split(text, "([^=:]+)=(.+:.+:.+)", usage)
-    return map.site(site), *parse_udp_ends(cable, bind)
+    site, ends = _split(text, "([^=:]+)=(.+:.+:.+)", usage)
+    return map.site(site), *parse_udp_ends(ends, bind)
 
 
 def parse_udp_ends(text: str, bind: str) -> tuple[int, tuple[str, int]]:
-    """Our own port, and the peer's address as datagrams from it will show it."""
+    """Our UDP port, and the peer's address in the numeric form that its datagrams will carry."""
     usage = "LOCAL:HOST:REMOTE, as in 22004:127.0.0.1:22003"
     local, host, remote = _split(text, f"([^=:]+):{_HOST}:([^=:]+)", usage)
     ports = parse_port(local), parse_port(remote)
@@ -117,7 +124,7 @@ def _split(text: str, pattern: str, usage: str) -> tuple[str, ...]:
 
 def _icp_socket(site: str, number: str, map: Map) -> Address:
     address = Address(map.site(site), parse_socket(number))
-    if not address.socket & 1:
+    if not is_send_socket(address.socket):
         raise ValueError(
             f"an ICP socket is odd: use {address.socket + 1:X}, not {address.socket:X}"
         )

@@ -12,8 +12,8 @@ from typing import Any
 
 from twisted.internet.threads import blockingCallFromThread
 
-from drs.live.commands import ConsoleContext
 from drs.live.console import Console
+from drs.live.context import ConsoleContext
 from drs.live.process import stop
 from ncp_sim import Host
 
@@ -31,6 +31,8 @@ def attach_console(reactor: Any, world: ConsoleContext, host: Host) -> None:
 
 
 class _StdioScreen:
+    """A console's screen on standard input and output. `read` runs in a thread of its own."""
+
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
         self._reading = Event()
@@ -61,7 +63,7 @@ class _StdioScreen:
             while self._reading.wait() and (data := _read()):
                 blockingCallFromThread(self._reactor, console.typed, data)
         except OSError:
-            pass  # a terminal that has gone is the end of the input
+            pass  # A terminal that has been closed counts as the end of the input.
         self._reactor.callFromThread(console.end_input)
 
 
@@ -69,5 +71,5 @@ def _read() -> bytes:
     while True:
         try:
             return os.read(sys.stdin.fileno(), _READ_SIZE)
-        except BlockingIOError:  # another program has left the terminal non-blocking
+        except BlockingIOError:  # Another program has left the terminal non-blocking.
             select([sys.stdin], [], [])

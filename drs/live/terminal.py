@@ -4,19 +4,24 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from drs.live.commands import ConsoleContext
 from drs.live.console import Console
+from drs.live.context import ConsoleContext
 from drs.live.keyboard import TelnetFilter
 from ncp_sim import Unavailable
 from ncp_sim.bridge import Lease, TcpEnd
 
-# A control connection, a dummy and a call taken on its behalf: figures 2, 3 and 4 at once.
+# The links reserved for each caller. Figures 2, 3 and 4 of RFC 166 together take a control
+# connection, a dummy connection and one call from the DRS.
 _LINKS = 3
 
 
 class TerminalSession(TcpEnd):
-    def __init__(self, clock: IReactorTime, everyone: set[TcpEnd], context: ConsoleContext) -> None:
-        super().__init__(clock, everyone)
+    """A TCP connection to `--terminal`, which is the screen of a console on a leased host."""
+
+    def __init__(
+        self, clock: IReactorTime, tcp_connections: set[TcpEnd], context: ConsoleContext
+    ) -> None:
+        super().__init__(clock, tcp_connections)
         self._context = context
         self._telnet = TelnetFilter()
         self._lease: Lease | None = None
@@ -37,7 +42,8 @@ class TerminalSession(TcpEnd):
 
     def received(self, data: bytes) -> None:
         data, replies = self._telnet.feed(data)
-        if not self.blocked:  # or a caller that never reads could pile them up
+        # Replies to a caller that is not reading are dropped, or they would pile up without limit.
+        if not self.blocked:
             self.write(replies)
         if self._console is not None:
             self._console.typed(data)

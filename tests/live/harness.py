@@ -1,4 +1,4 @@
-"""What stands outside a live server: its process, and TCP callers and servers on loopback."""
+"""Tools for testing a real `drs serve`: its process, and TCP callers and servers on loopback."""
 
 import os
 import re
@@ -16,7 +16,7 @@ DRS = [sys.executable, "-m", "drs"]
 
 
 class Reader:
-    """Reads a socket, a pipe or a terminal, and never waits for ever."""
+    """A reader of a socket, a pipe or a terminal, which fails the test if nothing comes."""
 
     def __init__(self, source):
         self.source = source
@@ -90,7 +90,7 @@ class TcpPeer(Reader):
 
 
 class Harness(ExitStack):
-    """Ends every process and closes every socket that it made."""
+    """The maker of a test's processes and sockets, which ends and closes them all on exit."""
 
     def __init__(self, folder):
         super().__init__()

@@ -1,8 +1,8 @@
 """A console on a network in virtual time."""
 
 from drs.live import Settings
-from drs.live.commands import ConsoleContext
 from drs.live.console import Console
+from drs.live.context import ConsoleContext
 from drs.live.hosts import Hosts
 from drs.live.traffic import Traffic
 from drs.service import Service
@@ -10,11 +10,13 @@ from ncp_sim import Clock
 
 
 class VirtualConsole:
+    """A console with a network and a DRS of its own. This object is also the console's screen."""
+
     def __init__(self, local=True):
         self.clock = Clock()
         self.hosts = hosts = Hosts(self.clock, Settings(), None)
         Service(hosts.host(3))
-        services = hosts.start_standard() | {"drs": hosts.drs}
+        services = hosts.start_standard_services() | {"drs": hosts.drs}
         context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
         self.shown = ""
         self.reading = True
@@ -31,6 +33,7 @@ class VirtualConsole:
         self.hung_up = True
 
     def take(self, seconds=3):
+        """Let time pass, and return the lines that have been shown since the last call."""
         self.clock.advance(seconds)
         shown, self.shown = self.shown, ""
         return shown.splitlines()

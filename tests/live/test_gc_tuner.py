@@ -1,10 +1,9 @@
 """Freezing what survives a long garbage collection."""
 
 import gc
-import sys
 import weakref
 
-from drs.live.pauses import ShortPauses
+from drs.live.gc_tuner import GcTuner
 from ncp_sim import Clock
 
 
@@ -14,18 +13,17 @@ class Cycle:
 
 
 def test_a_frozen_cycle_is_freed_once_the_server_is_idle(monkeypatch, request):
-    monkeypatch.setattr("drs.live.pauses._LONG_COLLECTION", -1)
-    interval, callbacks, thresholds = sys.getswitchinterval(), gc.callbacks[:], gc.get_threshold()
+    monkeypatch.setattr("drs.live.gc_tuner._LONG_COLLECTION", -1)
+    callbacks, thresholds = gc.callbacks[:], gc.get_threshold()
 
     def restore():
-        sys.setswitchinterval(interval)
         gc.callbacks[:] = callbacks
         gc.set_threshold(*thresholds)
         gc.unfreeze()
 
     request.addfinalizer(restore)
     clock, users = Clock(), ["ANN"]
-    ShortPauses(clock, lambda: not users).start()
+    GcTuner(clock, lambda: not users).start()
     cycle = Cycle()
     alive = weakref.ref(cycle)
     gc.collect()

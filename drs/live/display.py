@@ -1,0 +1,45 @@
+"""The output of a console, in which its own notices and its connections' text share one screen."""
+
+from collections.abc import Callable
+
+from drs.text import printable
+
+_RECENT_CHARACTERS = 16_384
+
+
+class Display:
+    """The writer of all that a console shows.
+
+    The console's own notices go in brackets. Text from a connection is headed `[from N]` unless the
+    text before it came from the same connection.
+    """
+
+    def __init__(self, show: Callable[[str], None]) -> None:
+        self.hexadecimal = False
+        self.recent = ""
+        """The end of what has been shown, for `@wait` to search."""
+        self._show = show
+        self._mid_line = False
+        self._source: int | None = None
+
+    def notice(self, words: str) -> None:
+        self.show_lines([f"[{words}]"])
+
+    def show_lines(self, lines: list[str]) -> None:
+        self._put("\n" * self._mid_line + "".join(printable(line) + "\n" for line in lines))
+
+    def set_source(self, number: int) -> None:
+        """Omit the heading from this connection's next text, because a notice has named it."""
+        self._source = number
+
+    def show_text(self, number: int, text: str) -> None:
+        if text:
+            if number != self._source:
+                self.notice(f"from {number}")
+                self._source = number
+            self._put(text)
+
+    def _put(self, text: str) -> None:
+        self._mid_line = not text.endswith("\n")
+        self.recent = (self.recent + text)[-_RECENT_CHARACTERS:]
+        self._show(text)
