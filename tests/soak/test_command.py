@@ -1,3 +1,5 @@
+"""`drs soak` as a command: its summary, its report of a failure, and its trace."""
+
 import json
 import os
 import subprocess

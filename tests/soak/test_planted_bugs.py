@@ -1,4 +1,4 @@
-"""The stack is broken on purpose, once for each check, and the soak has to notice."""
+"""Bugs planted in the stack, at least one for each check, which the soak has to notice."""
 
 from dataclasses import replace
 from itertools import count
@@ -23,7 +23,10 @@ SHARED_SOCKETS = count(0x20000, 4)
 
 
 def planted_bug(invariant, words, owner, method, seed):
-    """The function replaces the method, and is given the real one first."""
+    """Register a function that replaces `owner.method`, and is passed the real method first.
+
+    The soak must then report `invariant`, with `words` in the details.
+    """
 
     def register(function):
         case = invariant, words, owner, method, function, seed

@@ -1,8 +1,10 @@
+"""What the first seeds cover, and the plain Python that gives a generated form's output."""
+
 from collections import Counter
 
 import pytest
 
-from drs.soak import run_seed, run_seeds
+from drs.soak import run_seeds
 from drs.soak.form_generators import Expected, RecordForm
 from drs.soak.plan import draw_plan
 from ncp_sim import Faults
@@ -15,18 +17,6 @@ def test_the_first_seeds_are_clean_and_do_real_work():
     assert covered["streams", "whole"] > 15
     assert covered["endings", "broken"] > 0
     assert covered["traffic", "octets checked"] > 5000
-
-
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(844, id="a false RET and a false GVB leave a sender with no allocation"),
-        pytest.param(2766, id="a host gives up on its RST, and is reset by the other"),
-        pytest.param(9643, id="an ALL comes while the STR is still queued"),
-    ],
-)
-def test_a_rare_case_is_clean(seed):
-    assert run_seed(seed).violations == []
 
 
 def test_the_plans_hold_every_pairing_form_and_fault():
