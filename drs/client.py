@@ -7,7 +7,6 @@
 A coroutine here is awaited, or given to `Network.run` or `Deferred.fromCoroutine`.
 """
 
-import re
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -19,6 +18,7 @@ from twisted.internet.protocol import Protocol, connectionDone
 from twisted.python.failure import Failure
 
 from drs.protocol import DRS_SITE, DRS_SOCKET, replies, requests
+from drs.protocol.form_text import form_lines
 from drs.protocol.replies import ROLES, Nak
 from drs.waiting import Waiters
 from ncp_sim import Address, Host, NcpTransport
@@ -125,13 +125,9 @@ class Client:
 
     async def define(self, name: str, source: str) -> list[str]:
         """Store a form under this user ID, and give the warnings about it."""
-        # Were DEFFORM refused, or the form ended early, the rest would be taken for commands.
+        # If the service refused the DEFFORM, it would take the form's text for commands.
         name = requests.parse_name(requests.normalize(name))
-        lines = re.split("\r\n|\n|\r", source.removeprefix("\ufeff").removesuffix("\x1a"))
-        for number, line in enumerate(lines, 1):
-            if requests.parse_endform(line):
-                raise Nak(f"line {number}, column 1: this line would be read as ENDFORM")
-        script = [requests.DefForm(name).line, *lines, requests.EndForm(name).line]
+        script = [requests.DefForm(name).line, *form_lines(source), requests.EndForm(name).line]
         return await self._control.ask(script, lambda _, warnings: warnings)
 
     async def purge(self, name: str) -> None:

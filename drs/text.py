@@ -7,6 +7,24 @@ from pathlib import Path
 
 __all__ = ["EncodingError", "TextError", "printable", "read_text"]
 
+# What word processors and web pages put in place of plain quotes and blanks. The form language,
+# scenarios and the live server all take these from here.
+DOUBLE_QUOTES = "“”„"
+SINGLE_QUOTES = "‘’‚"
+ODD_SPACES = "\xa0\u1680\u2028\u2029\u202f\u205f\u3000" + "".join(map(chr, range(0x2000, 0x200B)))
+ZERO_WIDTH = "\u200b\u200c\u200d\u2060\ufeff"
+
+PLAIN_QUOTES = str.maketrans(DOUBLE_QUOTES + SINGLE_QUOTES, '"""' + "'''")
+_PLAIN = {**PLAIN_QUOTES, **str.maketrans(ODD_SPACES, " " * len(ODD_SPACES), ZERO_WIDTH)}
+
+FORM_COMMENTS = re.compile(
+    rf"""["{DOUBLE_QUOTES}] [^"{DOUBLE_QUOTES}]* ["{DOUBLE_QUOTES}]?
+       | ['{SINGLE_QUOTES}] [^'{SINGLE_QUOTES}]* ['{SINGLE_QUOTES}]?
+       | (?P<comment> /\* .*? (?: \*/ | /\*[^\S\n]*$ | \Z ) )""",
+    re.VERBOSE | re.DOTALL | re.MULTILINE,
+)
+"""The `comments` to give `read_text` for a file that holds a form."""
+
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -67,6 +85,23 @@ def read_text(
         text = _decode_unmarked(path, data, comments)
     _refuse_binary(path, text)
     return text
+
+
+def plain_text(text: str) -> str:
+    """`text` with plain quotes and spaces for typographic ones, and no zero-width characters."""
+    return text.translate(_PLAIN)
+
+
+def decode_line(line: bytes, *, certain: bool = False) -> str:
+    """A typed line, read as UTF-8 or else as Windows-1252.
+
+    With `certain`, a character that other code pages would read differently becomes U+FFFD.
+    """
+    try:
+        return line.decode("utf-8")
+    except UnicodeDecodeError:
+        text = line.decode("cp1252", "replace")
+        return _DOUBTFUL.sub("\ufffd", text) if certain else text
 
 
 def printable(text: str) -> str:

@@ -42,9 +42,9 @@ def test_define_gives_the_warnings(lab, client):
     ("name", "source", "cause"),
     [
         ("BAD", "\n(,Q,,1);", "^line 2, column 3: "),
-        ("BAD", " " * 5000, "^a line is at most 4,096 bytes"),
+        ("BAD", " " * 5000 + "?", "^line 1, column 5001: "),
         ("SEVENTH", "PURGE (KEEP)", "^a form name is 1 to 6"),
-        ("BAD", "/*\nEND (BAD)\nPURGE (KEEP)\n*/", "^line 2, column 1: .* ENDFORM"),
+        ("BAD", "/*\nEND (BAD)\nPURGE (KEEP)\n", "^line 1, column 1: this comment is never closed"),
     ],
 )
 def test_a_refused_form_raises_its_cause_and_is_never_read_as_commands(

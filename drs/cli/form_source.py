@@ -2,7 +2,6 @@
 
 import difflib
 import os
-import re
 import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,13 +10,8 @@ import click
 
 from drs.cli.errors import InputError
 from drs.forms import MAX_SOURCE, Form, FormSyntaxError, FormWarning, catalog
-from drs.text import EncodingError, TextError, printable, read_text
+from drs.text import FORM_COMMENTS, EncodingError, TextError, printable, read_text
 
-_COMMENTS = re.compile(
-    r"""["“”„] [^"“”„]* ["“”„]?  |  ['‘’‚] [^'‘’‚]* ['‘’‚]?
-      | (?P<comment> /\* .*? (?: \*/ | /\*[^\S\n]*$ | \Z ) )""",
-    re.VERBOSE | re.DOTALL | re.MULTILINE,
-)
 _CONTEXT = 70
 """The most characters of a source line to show on each side of the caret."""
 
@@ -60,7 +54,7 @@ def load_form(
 
     path, name = Path(argument), printable(argument)
     try:
-        source = read_text(path, MAX_SOURCE, encoding, comments=_COMMENTS)
+        source = read_text(path, MAX_SOURCE, encoding, comments=FORM_COMMENTS)
     except EncodingError as error:
         raise InputError(f"{error}, or name its encoding with --encoding") from None
     except TextError as error:

@@ -6,14 +6,16 @@ and comments and sets the quoted strings aside, and the second splits what is le
 
 import re
 from bisect import bisect_right
+from itertools import pairwise
 from typing import NamedTuple
 
 from drs.forms.errors import FormSyntaxError, FormWarning
 from drs.forms.syntax import Span
+from drs.text import ODD_SPACES, PLAIN_QUOTES, ZERO_WIDTH, plain_text
 
-_INVISIBLE = r"\s\x00-\x20\x7f-\xa0\u200b-\u200d\u2060\ufeff"
+_INVISIBLE = rf"\x00-\x20\x7f-\x9f{ODD_SPACES}{ZERO_WIDTH}"
 _BLANK = f"[{_INVISIBLE}]"
-_PLAIN_QUOTES = str.maketrans("“”„‘’‚", "\"\"\"'''")
+_ODD_BLANK = re.compile(rf"(?![\x00-\x7f]){_BLANK}")
 
 _PIECE = re.compile(
     rf"""(?P<comment> /{_BLANK}*+\* | \*/(?!{_BLANK}*+\*) )
@@ -96,7 +98,7 @@ def tokenize(source: Source) -> list[Token]:
 
 def _squeeze(source: Source) -> tuple[str, list[int], dict[int, Token]]:
     """The text that counts, each of its characters' offsets, and the string for each ``"``."""
-    text = source.text.translate(_PLAIN_QUOTES)
+    text = source.text.translate(PLAIN_QUOTES)
     kept: list[str] = []
     offsets: list[int] = []
     strings: dict[int, Token] = {}
@@ -130,3 +132,41 @@ def _skip_comment(source: Source, opening: re.Match[str]) -> int:
     if closing[0] == "/*":
         source.warn(closing.start(), "this comment closes with /* in place of */")
     return closing.end()
+
+
+def unclosed_opening(text: str) -> str:
+    """How the comment or literal that is open at the end of `text` began, or "" if none is."""
+    text = text.translate(PLAIN_QUOTES)
+    position = 0
+    while found := _PIECE.search(text, position):
+        position = found.end()
+        if found.lastgroup == "unclosed":
+            return found[0]
+        if found.lastgroup == "comment":
+            spaced = len(found[0]) > 2
+            closing = (_SPACED_COMMENT_END if spaced else _COMMENT_END).search(text, position)
+            if closing is None:
+                return "/ *" if spaced else "/*"
+            position = closing.end()
+    return ""
+
+
+def with_plain_blanks(text: str) -> str:
+    """A form's text with ASCII in place of its other blanks, so that a listing of it reads well.
+
+    A literal of type E keeps those that EBCDIC has, such as the non-breaking space.
+    """
+    if not _ODD_BLANK.search(text):
+        return text
+    try:
+        tokens = tokenize(Source(text))
+    except FormSyntaxError:
+        return text
+    parts, position = [], 0
+    for before, token in pairwise(tokens):
+        if token.kind == "string":
+            parts.append(_ODD_BLANK.sub(" ", text[position : token.start]))
+            for each in text[token.start : token.end]:
+                parts.append(each if before.text == "E" and each <= "\xff" else plain_text(each))
+            position = token.end
+    return "".join([*parts, _ODD_BLANK.sub(" ", text[position:])])

@@ -6,6 +6,7 @@ from drs.forms.codepages import CodePage
 from drs.forms.datatypes import DataType
 from drs.forms.lexer import Source, Token
 from drs.forms.values import Value
+from drs.text import DOUBLE_QUOTES
 
 _DIGITS = {1: "0 or 1", 3: "0 to 7", 4: "0 to 9 or A to F"}
 
@@ -20,7 +21,7 @@ def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) 
         )
     units = []
     offset = string.start + 1
-    quote = '"' if source.text[string.start] in '"“”„' else "'"
+    quote = '"' if source.text[string.start] in '"' + DOUBLE_QUOTES else "'"
     for character in string.text:
         unit = _unit(kind, character, page)
         if unit is None:

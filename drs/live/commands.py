@@ -1,6 +1,7 @@
 """The console's @ commands, which are modelled on those of a Terminal IMP (TIP)."""
 
-from collections.abc import Awaitable, Callable, Iterator
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import count
@@ -16,7 +17,7 @@ from drs.live.connection import TelnetConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
 from drs.live.hints import socket_hint
-from drs.text import TextError, read_text
+from drs.text import FORM_COMMENTS, TextError, read_text
 from drs.waiting import Waiters
 from ncp_sim import Address, Host
 from ncp_sim.address import parse_socket
@@ -64,7 +65,7 @@ class ConsoleInterface(Protocol):
 
     def new_connection(self) -> TelnetConnection: ...
     def require_room(self, listening: int) -> None: ...
-    async def send(self, line: bytes | TooLong) -> None: ...
+    async def send(self, line: bytes | TooLong, following: Iterable[bytes | TooLong]) -> None: ...
     def quit(self) -> None: ...
 
 
@@ -198,12 +199,14 @@ class Commands:
         if not self._local:
             raise CommandError("the server's files are not yours to read; paste the text in")
         try:
-            text = read_text(Path(rest.strip("\"'")).expanduser(), _MAX_FILE)
+            path = Path(rest.strip("\"'")).expanduser()
+            text = read_text(path, _MAX_FILE, comments=FORM_COMMENTS)
         except (TextError, RuntimeError) as error:
             raise CommandError(str(error)) from None
         lines = text.removesuffix("\n").split("\n") if text else []
-        for line in lines:
-            await self._console.send(line.encode())
+        unsent = deque(line.encode() for line in lines)
+        while unsent:
+            await self._console.send(unsent.popleft(), unsent)
         self._display.notice(f"lines sent: {len(lines)}")
 
     def _traffic(self, rest: str) -> None:

@@ -10,6 +10,7 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from drs.live.display import Display
+from drs.live.keyboard import LineEncoder
 from ncp_sim import Host
 from ncp_sim.telnet import Nvt, Signal
 
@@ -36,6 +37,7 @@ class TelnetConnection(Nvt):
         super().__init__(host.trace)
         self.number = 0
         """The number by which the user knows it, which the console assigns when it opens."""
+        self.encoder = LineEncoder()
         self.full = False
         """Whether the transport has asked us to stop writing."""
         self.error: str | None = None

@@ -9,6 +9,7 @@ replies. It hangs up once the connections have closed, or no data has moved for 
 """
 
 from collections import deque
+from collections.abc import Iterable
 from itertools import count
 from typing import Protocol
 
@@ -20,7 +21,7 @@ from drs.live.commands import CommandError, Commands
 from drs.live.connection import TelnetConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
-from drs.live.keyboard import LineEditor, seven_bit
+from drs.live.keyboard import OVERLONG, LineEditor
 from drs.protocol.requests import MAX_LINE
 from drs.waiting import Waiters
 from ncp_sim import Host
@@ -131,9 +132,7 @@ class Console:
         if len(self.connections) + listening >= MAX_CONNECTIONS:
             raise CommandError(f"a console has at most {MAX_CONNECTIONS} connections; @close one")
 
-    async def send(self, line: bytes | TooLong) -> None:
-        if isinstance(line, TooLong):
-            self.display.notice(f"a line is at most {MAX_LINE:,} bytes; this one was sent as SUBs")
+    async def send(self, line: bytes | TooLong, following: Iterable[bytes | TooLong]) -> None:
         connection = self.current
         if connection is None or not connection.connected:
             raise CommandError(
@@ -143,10 +142,13 @@ class Console:
         sender = connection.transport.pair.sender
         if sender is None or not sender.writable:
             raise CommandError(f"not sent: connection {connection.number} takes no more")
-        text, note = seven_bit(line)
+        pieces, note = connection.encoder.encode(line, following)
+        if pieces == [OVERLONG]:
+            note = f"a line is at most {MAX_LINE:,} bytes; this one was sent as SUBs"
         if note is not None:
             self.display.notice(note)
-        connection.send_line(text)
+        for piece in pieces:
+            connection.send_line(piece)
 
     def quit(self) -> None:
         self._lines.clear()
@@ -175,9 +177,12 @@ class Console:
     async def _process_line(self, line: bytes | TooLong) -> None:
         try:
             if isinstance(line, TooLong) or not line.startswith(b"@"):
-                await self.send(line)
+                await self.send(line, self._lines)
+            elif self.current is not None and self.current.encoder.in_comment_or_literal:
+                self.display.notice("sent as the form's text, since a comment or literal is open")
+                await self.send(line, self._lines)
             elif line.startswith(b"@@"):
-                await self.send(line[1:])
+                await self.send(line[1:], self._lines)
             else:
                 await self._commands.dispatch(line[1:].decode("utf-8", "replace"))
         except (CommandError, ValueError, ConnectError, CannotListenError) as error:

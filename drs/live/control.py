@@ -8,14 +8,15 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from drs.live.keyboard import IAC, LineEditor, TelnetFilter, seven_bit
+from drs.live.keyboard import IAC, LineEditor, LineEncoder, TelnetFilter
+from drs.protocol.replies import Answer, Information, JobStarted, ReplyReader, encode_replies
+from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address
 from ncp_sim.bridge import HostPool, NcpEnd, TcpEnd, TcpGateway
 from ncp_sim.telnet import TooLong
+from ncp_sim.wire.addressing import receive_socket_of
 
-_PARTY = re.compile(rb"\b([0-9A-F]{2}):([0-9A-F]{1,8})\b")
 _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
-_HEAD = 256
 
 
 class ControlGateway(TcpGateway):
@@ -38,10 +39,14 @@ class ControlGateway(TcpGateway):
         self._address: Address | None = None
         self._telnet = TelnetFilter()
         self._editor = LineEditor()
+        self._encoder = LineEncoder()
+        self._reader = ReplyReader()
         self._is_party = False
         self._sent = self._answered = 0
-        self._notes: deque[tuple[int, str]] = deque()
-        self._reply = b""
+        # These two are keyed by the number of the line sent, which is also that of its answer.
+        self._notes: dict[int, str] = {}
+        self._hidden: set[int] = set()
+        self._held = b""
 
     def join(self, network: NcpEnd) -> None:
         self._address = network.transport.getHost()
@@ -77,7 +82,7 @@ class ControlGateway(TcpGateway):
             self.reset()
             return
         what = "no connection to" if self.network is None else "lost the connection to"
-        start = "\r\n" if self._reply else ""
+        start = "\r\n" if self._reader.unfinished and not self._held else ""
         self.write(f"{start} {what} the DRS: {cause}\r\n".encode("ascii", "replace"))
         self.hang_up()
 
@@ -93,29 +98,40 @@ class ControlGateway(TcpGateway):
             del self._gateways[self._address]
 
     def _send(self, lines: Iterable[bytes | TooLong]) -> None:
-        text = bytearray()
-        for line in lines:
-            plain, note = seven_bit(line)
+        text, unsent = bytearray(), deque(lines)
+        while unsent:
+            pieces, note = self._encoder.encode(unsent.popleft(), unsent)
+            # A long line goes in pieces, and the caller gets only the answer to the last.
+            last = self._sent + len(pieces) - 1
+            self._hidden.update(range(self._sent, last))
             if note is not None:
-                self._notes.append((self._sent, note))
-            self._sent += 1
-            text += plain + b"\r\n"
+                self._notes[last] = note
+            self._sent = last + 1
+            text += b"\r\n".join([*pieces, b""])
         super().received(bytes(text))
 
     def _follow(self, piece: bytes) -> bytes:
-        """Count the replies, so that a note goes just ahead of the one to its own line."""
-        starting = not self._reply
-        self._reply = (self._reply + piece)[:_HEAD]
-        if starting and piece[:1] in (b"A", b"N"):
-            if self._notes and self._notes[0][0] == self._answered:
-                piece = f" note: {self._notes.popleft()[1]}\r\n".encode() + piece
+        """What to show for a line from the DRS, or part of one, with any note ahead of it."""
+        replies = self._reader.feed(piece)
+        shown, self._held = self._held + piece, b""
+        number = self._answered
+        if not replies and (number in self._notes or number in self._hidden):
+            # Only the whole line tells whether it is the answer that is to be changed.
+            if len(shown) <= MAX_LINE:
+                shown, self._held = b"", shown
+        elif replies and isinstance(answer := replies[0], Answer):
             self._answered += 1
-        if piece.endswith(b"\n"):
-            reply, self._reply = self._reply, b""
-            if reply.startswith(b"ACK job "):
-                for site, socket in _PARTY.findall(reply):
-                    dummy_taken(self._gateways, Address(int(site, 16), int(socket, 16) & ~1))
-        return piece
+            if number in self._hidden:
+                self._hidden.remove(number)
+                return b""
+            if note := self._notes.pop(number, None):
+                shown = encode_replies(Information(f"note: {note}")) + shown
+            if isinstance(answer, JobStarted):
+                for party in answer.user, answer.server:
+                    dummy_taken(
+                        self._gateways, Address(party.site, receive_socket_of(party.socket))
+                    )
+        return shown
 
 
 def dummy_taken(gateways: dict[Address, ControlGateway], user: Address) -> None:

@@ -2,9 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
+from drs.forms import MAX_SOURCE
+from drs.protocol.form_text import SUB, DefinitionTracker, escape_line
 from drs.protocol.requests import MAX_LINE
+from drs.text import PLAIN_QUOTES, decode_line, plain_text
 from ncp_sim.telnet import TooLong
 
 IAC = b"\xff"
@@ -16,14 +19,9 @@ _KEYS = {_EC: _ERASE, _EL: _KILL, _IP: _KILL}
 
 _EDITING = re.compile(rb"(\r[\n\0]?|\n|[\b\x7f\x15])")
 _LAST_CHARACTER = re.compile(rb"(?:[\xc2-\xf4][\x80-\xbf]{1,3}|.)\Z", re.DOTALL)
-_SUB = "\x1a"
-# The same that a form file may have in place of plain quotes and blanks.
-_PLAIN = {
-    **dict.fromkeys("“”„", '"'),
-    **dict.fromkeys("‘’‚", "'"),
-    "\xa0": " ",
-    **dict.fromkeys("\u200b\u200c\u200d\u2060\ufeff", ""),
-}
+OVERLONG = SUB.encode() * (MAX_LINE + 1)
+"""What is sent in place of a line that is too long, so that the DRS refuses it."""
+_SENT_PLAIN = "typographic quotes and blanks in this line were sent as plain ASCII"
 
 
 class TelnetFilter:
@@ -72,7 +70,7 @@ class LineEditor:
     """A line ends with LF, CR LF, CR NUL or CR. Backspace and Delete erase; Ctrl-U starts again."""
 
     def __init__(self) -> None:
-        self._line = b""
+        self._line = bytearray()
         self._after_cr = self._dropping = False
 
     def feed(self, data: bytes) -> Iterator[bytes | TooLong]:
@@ -82,23 +80,54 @@ class LineEditor:
         self._after_cr = data.endswith(b"\r")
         for piece in filter(None, _EDITING.split(data[second_half:])):
             if piece[0] in b"\r\n":
-                line, self._line = self._line, b""
+                line = self.take_unfinished()
                 if not self._dropping:
                     yield line
                 self._dropping = False
             elif piece == _KILL:
-                self._line = b""
+                self._line.clear()
             elif piece in (_ERASE, b"\x7f"):
-                self._line = self._line[:-4] + _LAST_CHARACTER.sub(b"", self._line[-4:])
+                self._line[-4:] = _LAST_CHARACTER.sub(b"", self._line[-4:])
             elif not self._dropping:
                 self._line += piece
-                if len(self._line) > MAX_LINE:
-                    self._line, self._dropping = b"", True
+                # A whole form may be one line. `LineEncoder` holds other lines to MAX_LINE.
+                if len(self._line) > MAX_SOURCE:
+                    self._line, self._dropping = bytearray(), True
                     yield TooLong()
 
     def take_unfinished(self) -> bytes:
-        line, self._line = self._line, b""
+        line, self._line = bytes(self._line), bytearray()
         return line
+
+
+class LineEncoder:
+    """The converter from the lines that a user types on one connection to the lines to send.
+
+    A form's text is sent with escapes, so that it keeps its meaning. Other lines go by `seven_bit`.
+    """
+
+    def __init__(self) -> None:
+        self._definition = DefinitionTracker()
+
+    @property
+    def in_comment_or_literal(self) -> bool:
+        return bool(self._definition.unclosed())
+
+    def encode(
+        self, line: bytes | TooLong, following: Iterable[bytes | TooLong]
+    ) -> tuple[list[bytes], str | None]:
+        """The lines to send, and any note for the user. `following` is what was typed ahead."""
+        if isinstance(line, bytes) and self._definition.name is not None:
+            text = decode_line(line, certain=True)
+            ahead = (decode_line(each) for each in following if isinstance(each, bytes))
+            if self._definition.take_text(text, ahead):
+                pieces = [piece.encode("ascii") for piece in escape_line(text)]
+                return pieces, None if text.translate(PLAIN_QUOTES) == text else _SENT_PLAIN
+            # A file from DOS ends with Ctrl-Z, which comes at the start of the ENDFORM after it.
+            line = line.replace(SUB.encode(), b"")
+        sent, note = seven_bit(line)
+        self._definition.command_sent(sent.decode("ascii"))
+        return [sent], note
 
 
 def seven_bit(line: bytes | TooLong) -> tuple[bytes, str | None]:
@@ -107,18 +136,13 @@ def seven_bit(line: bytes | TooLong) -> tuple[bytes, str | None]:
     Bytes over 7F are that protocol's signals. Where ASCII has no twin, SUB marks the place, and
     the DRS refuses the line.
     """
-    if isinstance(line, TooLong):
-        return _SUB.encode() * (MAX_LINE + 1), None
+    if isinstance(line, TooLong) or len(line) > MAX_LINE:
+        return OVERLONG, None
     if line.isascii():
         return line, None
-    try:
-        text = line.decode("utf-8")
-    except UnicodeDecodeError:
-        text = line.decode("cp1252", "replace")
-    plain = "".join(each if each.isascii() else _PLAIN.get(each, _SUB) for each in text)
-    if strange := next((each for each in text if not (each.isascii() or each in _PLAIN)), None):
+    text = plain_text(decode_line(line))
+    note = _SENT_PLAIN
+    if strange := next((each for each in text if not each.isascii()), None):
         name = unicodedata.name(strange, "a control character")
         note = f"U+{ord(strange):04X} ({name}) cannot be sent: TELNET carries only ASCII"
-    else:
-        note = "typographic quotes and blanks in this line were sent as plain ASCII"
-    return plain.encode("ascii"), note
+    return "".join(each if each.isascii() else SUB for each in text).encode("ascii"), note

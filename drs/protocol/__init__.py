@@ -6,6 +6,7 @@ here, whose `line` is its text without the line end.
 - `requests` has the user's commands, and `parse_request` to read one.
 - `replies` has the lines that the service sends, `parse_reply` to read one, and `ReplyReader` to
   find them in a stream of bytes.
+- `form_text` turns the source of any form into lines that the connection can carry, and back.
 
 This package is internal: programs use `drs.client`.
 """

@@ -232,7 +232,7 @@ def command_name(line: str) -> str | None:
 
 
 def parse_endform(line: str) -> EndForm | None:
-    """Read a line of an open definition, in which all but an ENDFORM is the form's text."""
+    """The ENDFORM that a line reads as, if it has one name and nothing after that."""
     match = _ENDFORM.fullmatch(normalize(line))
     return EndForm(match[2]) if match and "ENDFORM".startswith(match[1]) else None
 

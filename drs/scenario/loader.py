@@ -6,16 +6,17 @@ from pathlib import Path
 
 from drs.forms import MAX_SOURCE
 from drs.forms.codepages import find_codepage
+from drs.protocol.form_text import form_lines
 from drs.scenario.actions import ACTIONS
 from drs.scenario.expectations import EXPECTATIONS
 from drs.scenario.faults import FAULTS
 from drs.scenario.model import ENDPOINT_KEYS, NAME, Actor, ConnectionRef, EndpointSpec, read_host
-from drs.scenario.payload import CODES, typed_lines
+from drs.scenario.payload import CODES
 from drs.scenario.steps import Scenario, Step
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import ScenarioError, Table, TomlFile, suggest
 from drs.service import DRS_SITE
-from drs.text import TextError, printable, read_text
+from drs.text import FORM_COMMENTS, TextError, printable, read_text
 from ncp_sim import ARPANET_1971, Imp, Line, Map
 from ncp_sim.services import SERVICES
 from ncp_sim.subnet.map import LINE_SPEED, imp_of
@@ -136,7 +137,7 @@ def _read_map(network: Table) -> Map:
 
 def _read_forms(forms: Table, scenario: Scenario) -> None:
     # Many names may stand for one large file, which is then read and split only once.
-    read, as_lines = cache(read_text), cache(typed_lines)
+    read, as_lines = cache(read_text), cache(form_lines)
     for name in forms:
         if name.upper() in scenario.forms:
             raise forms.error(name, f"{name.upper()} is given twice; form names have no case")
@@ -146,13 +147,12 @@ def _read_forms(forms: Table, scenario: Scenario) -> None:
             table = forms.table(name)
             table.allow(("file",), "a form")
             try:
-                source = read(table.file("file"), MAX_SOURCE)
+                source = read(table.file("file"), MAX_SOURCE, comments=FORM_COMMENTS)
             except TextError as error:
                 raise table.error("file", str(error)) from None
         else:
             source = forms.get(name, str)
-        with forms.errors_at(name):
-            scenario.forms[name.upper()] = as_lines(source)
+        scenario.forms[name.upper()] = as_lines(source.removesuffix("\n").removesuffix("\r"))
 
 
 def _read_actor(actors: Table, name: str, symbols: SymbolTable) -> Actor:

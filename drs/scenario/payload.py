@@ -11,6 +11,7 @@ from bitstring import Bits
 
 from drs.forms.codepages import find_codepage
 from drs.scenario.tables import Table
+from drs.text import plain_text
 
 CODES = ("ascii", "ebcdic")
 
@@ -18,8 +19,6 @@ _CHUNK_BYTES = 4096
 _DIGITS = {"hex": ("0-9A-Fa-f", 4), "octal": ("0-7", 3), "bits": ("01", 1)}
 """For each way of writing digits, the characters that it allows and the bits that each gives."""
 _SOURCES = (*CODES, *_DIGITS, "file")
-# What word processors and web pages put in place of plain characters.
-_PLAIN = str.maketrans("“”„‘’\u00a0\u202f", '"""\'\'  ')
 
 
 @dataclass(frozen=True)
@@ -122,7 +121,7 @@ def read_payload(step: Table, key: str, code: str, codepage: str) -> Payload:
 
 def typed_lines(text: str) -> list[str]:
     """Text as the lines that a user types. Raises `ValueError` if TELNET cannot carry it."""
-    text = text.translate(_PLAIN)
+    text = plain_text(text)
     encode(text, "ascii", "037")
     return text.replace("\r\n", "\n").removesuffix("\n").split("\n")
 

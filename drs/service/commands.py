@@ -1,7 +1,7 @@
 """What each command of the control connection does."""
 
 from drs.forms import catalog
-from drs.protocol import requests
+from drs.protocol import form_text, requests
 from drs.protocol.replies import JobStarted, Nak, Terminate, WhichForm
 from drs.protocol.requests import PUBLIC, USAGE
 from drs.service.control import Control
@@ -56,7 +56,7 @@ class Commands:
             self._definition.spoil(cause)
 
     async def _define(self, uid: str, definition: Definition, line: str) -> None:
-        end = requests.parse_endform(line)
+        end = form_text.parse_end(line)
         if end is None:
             definition.add(line)
         elif end.name != definition.name:

@@ -12,14 +12,13 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from drs.protocol.form_text import find_lost_character
 from drs.protocol.replies import Ack, Greeting, Information, Nak, ServiceLine, encode_replies
 from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
 from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
 
-# ASCII's SUB, which a user TELNET sends for a character that does not fit in seven bits.
-_SUBSTITUTE = b"\x1a"
 # One message can hold a thousand lines, and other users must not wait for them all.
 _LINES_A_TURN = 16
 
@@ -201,10 +200,10 @@ class Control(Nvt):
             self._emit_line("receive", b"(too long)")
             raise self._lose_line(f"a line is at most {MAX_LINE:,} bytes")
         self._emit_line("receive", line)
-        if _SUBSTITUTE in line:
-            column = line.index(_SUBSTITUTE) + 1
-            raise self._lose_line(f"character {column} of the line is not ASCII")
-        await self.dialogue.obey(line.decode("ascii"))
+        text = line.decode("ascii")
+        if (index := find_lost_character(text, self.dialogue.defining)) >= 0:
+            raise self._lose_line(f"character {index + 1} of the line is not ASCII")
+        await self.dialogue.obey(text)
 
     def _lose_line(self, cause: str) -> Nak:
         self.dialogue.line_lost(cause)

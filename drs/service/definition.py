@@ -1,31 +1,37 @@
 """The text of a form, as it is typed between DEFFORM and ENDFORM."""
 
 from drs.forms import MAX_SOURCE
+from drs.protocol.form_text import unescape_line
 from drs.protocol.replies import Nak
 
 
 class Definition:
+    """A definition that is open, with the form's text so far."""
+
     def __init__(self, name: str) -> None:
         self.name = name
-        self._lines: list[str] = []
-        self._size = -1  # line ends are counted between lines
-        self._fault: str | None = None
+        self._pieces: list[str] = []
+        self._size = 0
+        self._error: str | None = None
 
     def add(self, line: str) -> None:
-        self._size += len(line) + 1
-        if self._size > MAX_SOURCE:
+        piece = unescape_line(line)
+        self._size += len(piece)
+        # The last line end is not stored, so it does not count.
+        if self._size - piece.endswith("\n") > MAX_SOURCE:
             self.spoil(f"a form's source is at most {MAX_SOURCE // 1024} KiB")
-        if self._fault is not None:
-            raise Nak(f"{self._fault}; end with ENDFORM ({self.name}) and start again")
-        self._lines.append(line)
+        if self._error is not None:
+            raise Nak(f"{self._error}; end with ENDFORM ({self.name}) and start again")
+        self._pieces.append(piece)
 
     def spoil(self, cause: str) -> None:
-        """A line is missing, so what is left must not be stored as if it were the form."""
-        if self._fault is None:
-            self._fault = f"line {len(self._lines) + 1}, column 1: {cause}"
-            self._lines.clear()
+        """Record that a line was lost, so that what is left is not stored as if it were whole."""
+        if self._error is None:
+            number = sum(piece.count("\n") for piece in self._pieces) + 1
+            self._error = f"line {number}, column 1: {cause}"
+            self._pieces.clear()
 
     def source(self) -> str:
-        if self._fault is not None:
-            raise Nak(self._fault)
-        return "\n".join(self._lines)
+        if self._error is not None:
+            raise Nak(self._error)
+        return "".join(self._pieces).removesuffix("\n")

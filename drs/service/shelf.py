@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from twisted.internet.defer import Deferred
 
 from drs.forms import Form, FormSyntaxError, catalog
+from drs.forms.lexer import with_plain_blanks
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PUBLIC
 from drs.service.store import FormStore, StoreError
@@ -28,6 +29,7 @@ class Shelf:
         self._parse(catalog.source("COPY"))  # an unknown code page is the operator's error
 
     async def define(self, uid: str, name: str, source: str) -> Form:
+        source = await self._slowly(with_plain_blanks, source)
         form = await self._slowly(self._parse, source)
         await self._slowly(self._store.save, uid, name, source)
         return form

@@ -32,14 +32,20 @@ def read(*pieces):
         (b"no\xff\xf4\xff\xfd\x06yes\n", [b"yes"], b"\xff\xfc\x06"),  # Ctrl-C, and its timing mark
         (b"a\xff\xec\xff\xedb\n", [b"ab"], b""),  # Ctrl-D and Ctrl-Z
         (b"\xff\xffa\xffb\n", [b"\xffa\xffb"], b""),
-        (b"x" * 4096 + b"\r\n", [b"x" * 4096], b""),
-        (b"x" * 4097 + b"more\r\nnext\n", ["too long", b"next"], b""),
+        (b"x" * 4097 + b"\r\n", [b"x" * 4097], b""),
     ],
     ids=lambda value: repr(value)[:24],
 )
 def test_typing_reads_the_same_whole_and_a_byte_at_a_time(sent, lines, replies):
     assert read(sent) == (lines, replies)
     assert read(*(bytes([byte]) for byte in sent)) == (lines, replies)
+
+
+def test_a_line_may_be_as_long_as_a_form_but_only_a_short_one_is_sent_as_a_command():
+    longest = b"x" * 256 * 1024
+    assert read(longest, b"\n", longest, b"x", b"more\nnext\n")[0] == [longest, "too long", b"next"]
+    assert seven_bit(b"x" * 4096)[0] == b"x" * 4096
+    assert seven_bit(b"x" * 4097)[0] == b"\x1a" * 4097
 
 
 def test_any_bytes_make_seven_bit_lines_wherever_they_are_cut():

@@ -89,18 +89,13 @@ def test_typographic_quotes_are_sent_plain_with_a_note_ahead_of_their_own_reply(
     assert replies[4] == [' : (,A,A"hi",2);', "ACK"]
 
 
-@pytest.mark.parametrize(
-    ("line", "cause"),
-    [(': (,A,A"café",4);', "not ASCII"), ("“" * 1400, "4,096")],
-    ids=["é", "long"],
-)
-def test_a_line_that_cannot_be_carried_keeps_its_form_out_of_the_store(live, harness, line, cause):
+def test_a_line_that_cannot_be_carried_keeps_its_form_out_of_the_store(live, harness):
     user = harness.user(live.control, "LOSSY")
     user.ask("DEFFORM(CAFE)")
-    for typed in (line, "ENDFORM(CAFE)"):
+    for typed in (" " * (256 * 1024 + 1), "ENDFORM(CAFE)"):
         reply = user.ask(typed)[-1]
         assert reply.startswith("NAK")
-        assert cause in reply
+        assert "a line is at most" in reply
     assert user.ask("LISTNAMES") == ["ACK"]
 
 

@@ -15,7 +15,7 @@ class VirtualConsole:
     def __init__(self, local=True):
         self.clock = Clock()
         self.hosts = hosts = Hosts(self.clock, Settings(), None)
-        Service(hosts.host(3))
+        self.service = Service(hosts.host(3))
         services = hosts.start_standard_services() | {"drs": hosts.drs}
         context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
         self.shown = ""
