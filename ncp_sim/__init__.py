@@ -1,17 +1,30 @@
 """The ARPANET of 1971, for Twisted code to run on.
 
-From the bottom up, each part importing only those below it:
+The layers, from the bottom up. Each imports only those before it.
 
     wire        leaders, headers, control commands and datagrams, as bytes and as objects
     subnet      IMPs and lines, which carry messages and answer them
     ncp         simplex connections with flow control, on each host
-    direct, icp pairs of connections, made directly or by calling a well-known socket
-    transport, endpoints, host
-                the same as Twisted's transports and endpoints
-    telnet, services
-                protocols that run on those
-    scripted    a protocol that sends and closes on command, and records what arrives
-    network     all of it together, with `faults` to break it
+    direct      a pair of connections between two processes that know each other's sockets
+    icp         a pair of connections made by calling a well-known socket
+    transport   a pair as a Twisted transport
+    endpoints   Twisted's client and server endpoints, which make those transports
+    host        one host: an NCP, and the endpoints that its processes use
+    telnet      the TELNET of 1971
+    services    echo, discard and a host directory
+    faults      the ways to break a network on purpose
+    network     a subnet with all its hosts, and the means to run it
+    bridge      the ways in and out of a live network, over TCP and UDP
+
+The layers share these:
+
+    address       `Address`, which is a site and a socket
+    bits          a queue of bits
+    clock         virtual time
+    errors        why a connection failed
+    events        a type for each event that the layers record
+    event_format  how those events are written to a trace, and read back
+    trace         hands each event to the observers
 
 Time comes only from the network's clock and chance only from its seed, so a run in virtual time
 repeats to the byte, and the same code runs on the real reactor.

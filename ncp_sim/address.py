@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from twisted.internet.interfaces import IAddress
 from zope.interface import implementer
 
+from ncp_sim.wire.addressing import format_site, format_socket
+
 _SOCKET = re.compile(r"(?:0[xX])?([0-9A-Fa-f]{1,8})")
 
 
@@ -20,14 +22,14 @@ class Address:
     # Code written for TCP, twisted.web for one, expects these two names on any address.
     @property
     def host(self) -> str:
-        return f"{self.site:02X}"
+        return format_site(self.site)
 
     @property
     def port(self) -> int:
         return self.socket
 
     def __str__(self) -> str:
-        return f"{self.site:02X}:{self.socket:X}"
+        return f"{format_site(self.site)}:{format_socket(self.socket)}"
 
 
 def parse_socket(socket: int | str) -> int:

@@ -6,9 +6,13 @@ from bitstring import Bits
 
 
 class BitQueue:
+    """A first-in, first-out queue of bits."""
+
     def __init__(self) -> None:
         self._pieces: deque[Bits] = deque()
-        self._taken = 0  # of the first piece, which may be far too large to copy at every take
+        # How many bits of the first piece have been taken. The piece itself stays whole, since it
+        # may be far too large to copy at every take.
+        self._taken = 0
         self._length = 0
 
     def __len__(self) -> int:

@@ -13,13 +13,17 @@ from twisted.internet.error import AlreadyCalled, AlreadyCancelled
 from twisted.internet.interfaces import IDelayedCall, IReactorTime
 from zope.interface import implementer
 
-# Cancelled calls stay on the heap until they come due, or outnumber the others by this many.
+# A cancelled call stays on the heap until it comes due. If cancelled calls outnumber the others by
+# this many, they are all removed at once.
 _SWEEP_AFTER = 512
 
 
 @implementer(IDelayedCall)
 class _DelayedCall:
-    """`Clock.callLater` fills these in: a constructor would slow every event down."""
+    """A call that waits on a `Clock`.
+
+    `Clock.callLater` sets its attributes directly, because a constructor would slow every call.
+    """
 
     __slots__ = ("_clock", "args", "background", "entry", "function", "kwargs")
 
@@ -62,7 +66,8 @@ class _DelayedCall:
         return f"<call of {name} at {self.getTime():.3f}>"
 
 
-# An entry is stale, and is skipped, once its call points at another entry or at none.
+# An entry on the heap is a time, a serial number that breaks ties, and a call. It is stale, and is
+# skipped, once its call has been moved to another entry or cancelled.
 _Entry = tuple[float, int, _DelayedCall]
 
 
@@ -127,7 +132,8 @@ class Clock:
     def _fire(self, deadline: float, until_idle: bool) -> None:
         heap = self._heap
         self._stopped = False
-        # Python 3.11 specialises a loop's code only if it jumps back without a condition.
+        # This is `while True` for speed: Python 3.11 specialises the code of a running loop only if
+        # the loop jumps back without a condition.
         while True:
             if self._stopped or not heap:
                 return
@@ -164,6 +170,8 @@ class Clock:
 
 @implementer(IReactorTime)
 class _Background:
+    """A view of a `Clock` whose calls do not keep `Clock.run` going."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
 
@@ -183,7 +191,7 @@ class _Background:
 
 
 class Timer:
-    """One call at most, on any `IReactorTime`, that is safe to stop whether or not it is set."""
+    """A timer on any `IReactorTime`. It holds one call at most, and is always safe to stop."""
 
     __slots__ = ("_call", "_clock")
 

@@ -67,11 +67,12 @@ def listen_duplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair]
 
 
 def accept_when_open(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:
-    """Give a listener the pair once it is open. A call that fails is the caller's concern."""
+    """Call `accept` with the pair once it is open. A listener is not told of calls that fail."""
     Deferred.fromCoroutine(opening).addCallbacks(accept, lambda failure: failure.trap(ConnectError))
 
 
 async def _opened(pair: Pair) -> Pair:
+    """Wait until every connection of a pair is open. If one fails, abort the other."""
     try:
         await gatherResults([end.when_open() for end in pair.ends], consumeErrors=True)
     except FirstError as first:

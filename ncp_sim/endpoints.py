@@ -19,11 +19,13 @@ from ncp_sim.direct import Pair
 from ncp_sim.errors import Unavailable
 from ncp_sim.ncp import Cause, Ncp
 from ncp_sim.transport import NcpTransport, TransportHost
+from ncp_sim.wire.addressing import format_socket
 
 Listen = Callable[[Callable[[Pair], None]], None]
 
 
 def _start(host: TransportHost, pair: Pair, factory: IProtocolFactory) -> IProtocol | None:
+    """Build a protocol and connect it to an open pair. Close the pair if none is built."""
     try:
         protocol = factory.buildProtocol(pair.ends[-1].foreign)
     except Exception:
@@ -38,6 +40,8 @@ def _start(host: TransportHost, pair: Pair, factory: IProtocolFactory) -> IProto
 
 @implementer(IStreamClientEndpoint)
 class ClientEndpoint:
+    """A client endpoint. For each protocol it calls `connect`, which opens a pair."""
+
     def __init__(
         self, host: TransportHost, connect: Callable[[], Coroutine[Any, Any, Pair]]
     ) -> None:
@@ -56,11 +60,13 @@ class ClientEndpoint:
 
 @implementer(IStreamServerEndpoint)
 class ServerEndpoint:
+    """A server endpoint. `listen` starts listening, given the function that takes each pair."""
+
     def __init__(self, host: TransportHost, ncp: Ncp, socket: int, listen: Listen) -> None:
         self.host = host
         self.ncp = ncp
         self.address = Address(ncp.context.site, socket)
-        self.begin = listen
+        self.start_listening = listen
 
     def listen(self, protocolFactory: IProtocolFactory) -> Deferred[IListeningPort]:
         port = _ListeningPort(self, protocolFactory)
@@ -73,6 +79,8 @@ class ServerEndpoint:
 
 @implementer(IListeningPort)
 class _ListeningPort:
+    """A socket on which a factory listens."""
+
     def __init__(self, endpoint: ServerEndpoint, factory: IProtocolFactory) -> None:
         self._endpoint = endpoint
         self._factory = factory
@@ -84,9 +92,9 @@ class _ListeningPort:
     def startListening(self) -> None:
         address = self.getHost()
         try:
-            self._endpoint.begin(self._accept)
+            self._endpoint.start_listening(self._accept)
         except Unavailable as error:
-            raise CannotListenError(address.host, f"{address.socket:X}", error) from None
+            raise CannotListenError(address.host, format_socket(address.socket), error) from None
         self._listening = True
         self._factory.doStart()
 

@@ -7,10 +7,12 @@ from twisted.internet import error
 
 
 class _NetworkError(Exception):
+    """An error that prints as its cause alone, without the words that Twisted would add."""
+
     def __init__(self, cause: str) -> None:
         Exception.__init__(self, cause)
         self.cause = cause
-        self.osError = None  # Twisted's ConnectError has one
+        self.osError = None  # Code that catches Twisted's ConnectError may read this.
 
     def __str__(self) -> str:
         return self.cause
@@ -37,4 +39,4 @@ class Broken(_NetworkError, error.ConnectionLost):
 
 
 class Stuck(Exception):
-    """`Network.run` was waiting for something that nothing is left to bring about."""
+    """`Network.run` gave up waiting, because the network went quiet or the time ran out."""

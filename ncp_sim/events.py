@@ -195,7 +195,7 @@ class SlowReader(FaultEvent):
 
 @event("imp", "cable")
 class UdpLinkChanged(TraceEvent):
-    """News of the far end of a site's host-IMP link over UDP."""
+    """A change at the far end of a site's host-IMP link over UDP."""
 
     state: Literal["up", "down", "restart", "gap"]
 

@@ -12,7 +12,10 @@ MAX_NOISE = 0.9
 
 
 class Faults:
-    """An IMP is given by its name, its number, or the name of one of its hosts."""
+    """The faults and repairs that can be made to a network, each with one method.
+
+    An IMP is given by its name, its number, or the name of one of its hosts.
+    """
 
     def __init__(self, subnet: Subnet, host: Callable[[str | int], Host], trace: Trace) -> None:
         self.count = 0
@@ -82,7 +85,7 @@ class Faults:
         slow.read_rate = rate
 
     def send_raw(self, host: str | int, message: bytes) -> None:
-        """Give a host's IMP any bytes as a message, leader first, behind the back of its NCP."""
+        """Give a host's IMP any bytes as a message, leader first, without its NCP's knowledge."""
         self.count += 1
         self._subnet.ports[self._host(host).site].send(message, answered=False)
 

@@ -20,6 +20,7 @@ from ncp_sim.ncp.context import Context
 from ncp_sim.subnet import Attachment, Map
 from ncp_sim.trace import Trace
 from ncp_sim.wire.addressing import (
+    format_site,
     format_socket,
     is_receive_socket,
     is_send_socket,
@@ -34,16 +35,20 @@ _Connect = Callable[[Ncp, int, int, int, int], Coroutine[Any, Any, direct.Pair]]
 
 
 class ImpInterface(Protocol):
-    """The host's way to its IMP, simulated or not."""
+    """A host's interface to its IMP: a simulated `Port`, or a link to an outside IMP."""
 
     def send(self, message: bytes) -> None: ...
     def set_ready(self, ready: bool) -> None: ...
 
 
 class Host:
-    """Sockets are numbers or hexadecimal strings. `byte_size` is that of the bytes this end sends.
+    """One host on the network, with the endpoints by which its processes listen and call.
 
+    Sockets are numbers or hexadecimal strings. `byte_size` is that of the bytes this end sends.
     A socket of the wrong gender, an unknown host or a bad size raises `ValueError` at once.
+
+    `Network` makes the hosts. `plug_in` attaches this one to its IMP, and `text_limit` gives the
+    most octets of text that it may send to a site in one message.
     """
 
     def __init__(
@@ -69,7 +74,7 @@ class Host:
         self.link = plug_in(self)
 
     def __repr__(self) -> str:
-        return f"<Host {self.name} at site {self.site:02X}>"
+        return f"<Host {self.name} at site {format_site(self.site)}>"
 
     def server_endpoint(self, socket: int | str, *, byte_size: int = 8) -> IStreamServerEndpoint:
         """Listens by ICP, for any number of callers."""
@@ -130,7 +135,7 @@ class Host:
         return self.ncp.ping(self.map.site(host))
 
     def set_crashed(self, crashed: bool) -> None:
-        """A crash breaks every connection. Listeners are there again after the restart."""
+        """Crash or restart. A crash breaks every connection, but the listeners survive it."""
         self._crashed = crashed
         self.link.set_ready(not crashed)
         self._start_or_stop()
@@ -146,9 +151,9 @@ class Host:
 
     def _start_or_stop(self) -> None:
         if self._crashed:
-            self.ncp.stop(f"site {self.site:02X} has crashed")
+            self.ncp.stop(f"site {format_site(self.site)} has crashed")
         elif not self._imp_ready:
-            self.ncp.stop(f"the IMP of site {self.site:02X} is down")
+            self.ncp.stop(f"the IMP of site {format_site(self.site)} is down")
         else:
             self.ncp.start()
 

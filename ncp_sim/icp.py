@@ -17,12 +17,14 @@ from ncp_sim.clock import Timer
 from ncp_sim.direct import Pair, accept_when_open, connect_duplex
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
 from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Connection, Ncp, Receiver, Sender
-from ncp_sim.wire.addressing import is_send_socket
+from ncp_sim.wire.addressing import format_socket, is_send_socket
 
 _SOCKET_BITS = 32
+# U+3 must still fit in 32 bits.
 _LAST_USER_SOCKET = 0xFFFFFFFC
-# A caller that never allocates must let go of L while those queued behind it are still waiting.
-# With nobody behind it, a caller gets the usual patience: on a loaded network it needs that.
+# L serves one caller at a time. A caller that stalls must be dropped before the requests queued
+# behind it time out, so its turn is half their time-out. If nobody is queued, it gets the whole
+# time-out, which it may need on a loaded network.
 _LONGEST_TURN = RESPONSE_TIMEOUT / 2
 
 
@@ -47,7 +49,7 @@ async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:
     socket, site, user = request.local.socket, request.foreign.site, request.foreign.socket
     with _Exchange(ncp, site, socket, user) as exchange:
         if user > _LAST_USER_SOCKET:
-            raise Refused(f"there is no socket three above {user:X}")
+            raise Refused(f"there is no socket three above {format_socket(user)}")
         ncp.require_link(site)
         exchange.server = ncp.fresh_sockets()
         exchange.record(events.IcpAnswered)
@@ -74,7 +76,8 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     error = await _ending(ncp, contact)
     number = Bits.from_joined(pieces)
     if isinstance(error, Broken):
-        # Even with S in hand: the server has given this call up, and would never ask for the pair.
+        # The call fails even if S has arrived, because the server has given it up, and will never
+        # ask for the pair.
         raise Unavailable(str(error))
     if len(number) < _SOCKET_BITS:
         raise error or Refused(f"{contact.foreign} closed without sending a socket number")
@@ -82,7 +85,9 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
         raise Unavailable(f"{contact.foreign} sent {len(number)} bits for a socket, unlike ICP")
     server = int.from_bytes(number.to_bytes())
     if is_send_socket(server):
-        raise Unavailable(f"{contact.foreign} sent the odd socket {server:X}, unlike ICP")
+        raise Unavailable(
+            f"{contact.foreign} sent the odd socket {format_socket(server)}, unlike ICP"
+        )
     return server
 
 
@@ -121,7 +126,11 @@ async def _ending(ncp: Ncp, contact: Connection) -> Exception | None:
 
 @dataclass
 class _Exchange:
-    """One side of one ICP: traces it, and lets go of the contact if it fails."""
+    """One side of one ICP, as a context manager that traces its steps.
+
+    `socket`, `user` and `server` are L, U and S. `contact` is the first connection, from L to U,
+    which is aborted if the exchange fails.
+    """
 
     ncp: Ncp
     site: int

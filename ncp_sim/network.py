@@ -23,16 +23,17 @@ from ncp_sim.subnet import ARPANET_1971, Attachment, Map, Port, Subnet
 from ncp_sim.subnet.messages import MAX_MESSAGE_BITS
 from ncp_sim.trace import FORMAT, Observer, Trace
 from ncp_sim.wire import MAX_TEXT
+from ncp_sim.wire.addressing import format_site, format_socket
 
 _T = TypeVar("_T")
 
 _DAY = 86_400.0
-_SMALLEST_TEXT_LIMIT = 32  # one byte of 255 bits
+_SMALLEST_TEXT_LIMIT = 32  # This many octets hold one byte of the largest size, 255 bits.
 _LISTED_WHEN_STUCK = 12
 
 
 class Network:
-    """Every host on the map is up from the start.
+    """A subnet, with a host at each site that its map names. All are up from the start.
 
     Time is virtual unless `clock` is a reactor. `speed` multiplies the speed of the subnet,
     and leaves time-outs as they are.
@@ -62,10 +63,14 @@ class Network:
         """A host by name or site. A spare site on any IMP gets a host when first asked for."""
         site = self.map.site(host)
         if site in self._text_limits:
-            raise ValueError(f"site {site:02X} is attached from outside, and is not simulated")
+            raise ValueError(
+                f"site {format_site(site)} is attached from outside, and is not simulated"
+            )
         if site not in self._hosts:
             plug_in = partial(self.subnet.attach, site)
-            self._hosts[site] = Host(site, self.map, self.clock, self.trace, plug_in, self._limit)
+            self._hosts[site] = Host(
+                site, self.map, self.clock, self.trace, plug_in, self._text_limit
+            )
         return self._hosts[site]
 
     @property
@@ -129,7 +134,7 @@ class Network:
         if self._running:
             raise RuntimeError("the network is already running: await the Deferred here")
         results: list[Any] = []
-        wanted = True
+        wanted = True  # Once `run` has returned, a late result must not stop a later run.
 
         def done(result: object) -> object:
             if not wanted:
@@ -150,14 +155,17 @@ class Network:
                 results[0].raiseException()
             return results[0]
         if not clock.idle:
-            raise Stuck(self._why(f"still busy after the timeout of {timeout:g} seconds"))
+            raise Stuck(self._stuck_message(f"still busy after the timeout of {timeout:g} seconds"))
         if until is not None:
-            raise Stuck(self._why(f"nothing is left to happen at {clock.seconds():.3f} s"))
+            raise Stuck(
+                self._stuck_message(f"nothing is left to happen at {clock.seconds():.3f} s")
+            )
         return None
 
     def _run(self, clock: Clock, deadline: float, results: list[Any]) -> None:
-        # After a fault, quiet may only mean that a host has yet to probe one that died. So
-        # let the probes go out, and believe the quiet when they have changed nothing.
+        # After a fault, the network may be quiet only because a host has not yet noticed that
+        # another has died. So we let enough time pass for the hosts to probe each other, and stop
+        # only when that has changed no connection.
         probed = None
         while not results:
             clock.run(deadline)
@@ -169,19 +177,19 @@ class Network:
             probed = open_now
             clock.advance(min(RESPONSE_TIMEOUT + LIVENESS_INTERVAL, deadline - clock.seconds()))
 
-    def _why(self, headline: str) -> str:
+    def _stuck_message(self, headline: str) -> str:
         lines = self.in_use()
         if len(lines) > _LISTED_WHEN_STUCK:
             lines[_LISTED_WHEN_STUCK:] = [f"and {len(lines) - _LISTED_WHEN_STUCK} more"]
         lines = lines or ["no connection is open"]
         lines += [
-            f"{host.name} listens on {socket:X}"
+            f"{host.name} listens on {format_socket(socket)}"
             for host in self._hosts.values()
             for socket in host.ncp.listening
         ]
         return "\n  ".join([f"{headline} (seed {self.seed}):", *lines])
 
-    def _limit(self, site: int) -> int:
+    def _text_limit(self, site: int) -> int:
         return self._text_limits.get(site, MAX_TEXT)
 
 

@@ -8,12 +8,13 @@ from twisted.protocols.basic import LineReceiver
 from ncp_sim.subnet import Map
 from ncp_sim.subnet.map import imp_of
 from ncp_sim.transport import NcpTransport
+from ncp_sim.wire.addressing import format_site
 
 _EBCDIC = "cp037"
 
 
 class Echo(Protocol):
-    """Sends back what it gets, and stops reading while the caller does not."""
+    """A service that sends back what it gets. It stops reading while the caller is not reading."""
 
     transport: NcpTransport
 
@@ -25,11 +26,11 @@ class Echo(Protocol):
 
 
 class Discard(Protocol):
-    """Reads everything, and sends nothing."""
+    """A service that reads everything, and sends nothing."""
 
 
 class Directory(LineReceiver):
-    """Looks hosts up, and speaks EBCDIC only, as a program on an IBM 360 would."""
+    """A service that looks hosts up. It speaks EBCDIC only, as a program on an IBM 360 would."""
 
     transport: NcpTransport
     delimiter = "\n".encode(_EBCDIC)
@@ -54,7 +55,9 @@ class Directory(LineReceiver):
         except ValueError:
             self._say("NO SUCH HOST.")
         else:
-            self._say(f"{self._map.name(site)} IS SITE {site:02X}, ON THE IMP AT {imp.name}.")
+            self._say(
+                f"{self._map.name(site)} IS SITE {format_site(site)}, ON THE IMP AT {imp.name}."
+            )
 
     def lineLengthExceeded(self, line: bytes) -> None:
         self._say(f"LINE OVER {self.MAX_LENGTH} COLUMNS. GOODBYE.")

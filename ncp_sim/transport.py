@@ -1,4 +1,12 @@
-"""A Twisted transport on a pair of connections, or on one."""
+"""A Twisted transport on a pair of connections, or on one.
+
+TCP ends a connection as a whole, but here each direction is a connection that ends by itself. The
+transport calls `connectionLost` when both have ended, with the first error that either met.
+
+When the receiving side ends cleanly, the transport closes the sending side too, unless the protocol
+is an `IHalfCloseableProtocol`. When either side breaks, it aborts the other. The exception is a
+foreign receiver that just closes early: we go on reading, since its answer may still be on the way.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any, Protocol
@@ -29,7 +37,7 @@ _log = Logger()
 
 
 class TransportHost(Protocol):
-    """What a transport needs of the host that it runs on."""
+    """The host on which a transport runs, as the transport sees it. `Host` is the real one."""
 
     clock: IReactorTime
     read_rate: float | None
@@ -37,7 +45,7 @@ class TransportHost(Protocol):
 
 @implementer(ITransport, IConsumer, IPushProducer)
 class NcpTransport:
-    """Behaves as a TCP transport does, with bits and interrupts besides.
+    """A transport that behaves as a TCP transport does, and also carries bits and interrupts.
 
     A protocol gets the stream as octets, the last one filled with zeros. If it has a method
     `bits_received`, it gets the exact bits there and not in `dataReceived`. If it has
@@ -75,7 +83,7 @@ class NcpTransport:
             self._update_reading()
 
     def detach(self) -> Pair:
-        """Take the connections away, paused. The protocol hears no more, not even of their end."""
+        """Return the pair, paused, for other use. The protocol is told nothing more of it."""
         self.connected = False
         self._next_read.stop()
         for end in self.pair.ends:
@@ -179,7 +187,8 @@ class NcpTransport:
         receiver = self.pair.receiver
         if receiver is None or not self.connected:
             return
-        # A closing process goes on allocating, or two that close at once would wait for each other.
+        # A transport that is closing goes on reading, and drops what it reads. Otherwise two that
+        # closed at once, each with data to send, would wait for each other's allocation for ever.
         if self.disconnecting or not (self._paused or self._next_read.running):
             receiver.resume()
         else:
@@ -233,6 +242,7 @@ class NcpTransport:
             return
         sender = self.pair.sender
         if sender is not None and self._sending:
+            # A paused or a pull producer has more to write, and TCP would wait for it too.
             owed = self.producer is not None and (self._producer_paused or not self._streaming)
             if not owed and sender.unsent < sender.byte_size:
                 sender.close()
@@ -253,7 +263,8 @@ class NcpTransport:
         self._finish()
 
     def _receiving_ended(self, error: Exception | None) -> None:
-        # Part of an octet is filled out only at a true end. After a break it would be false data.
+        # A partial last octet is filled with zeros only after a clean close. After a break the
+        # zeros would stand in for data that was lost.
         if error is None and not self.disconnecting:
             self._pass_octets(len(self._spare_bits))
         self._receiving = False
@@ -268,6 +279,7 @@ class NcpTransport:
         self._finish()
 
     def _notify_half_close(self, method: str) -> bool:
+        """Call a method of `IHalfCloseableProtocol`, and say whether the protocol is one."""
         half_closeable = IHalfCloseableProtocol.providedBy(self.protocol)
         if half_closeable:
             self._call_protocol(getattr(self.protocol, method))
@@ -298,11 +310,11 @@ class NcpTransport:
             self._next_read.stop()
             self._stop_producer()
             reason = Failure(self._error or ConnectionDone())
-            # Never from inside the protocol's own call to close, as on TCP.
+            # As on TCP, `connectionLost` never comes from inside the protocol's own call to close.
             self._host.clock.callLater(0, self._call_protocol, self.protocol.connectionLost, reason)
 
     def _call_protocol(self, method: Callable[..., object], *args: object) -> None:
-        """A fault in one protocol ends its connection, as in the reactor, and spares the NCP."""
+        """Call the user's code. An exception ends this connection only, as in the reactor."""
         try:
             method(*args)
         except Exception as error:

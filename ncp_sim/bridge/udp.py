@@ -17,6 +17,7 @@ from ncp_sim.subnet import Map
 from ncp_sim.subnet.messages import UNANSWERED_TYPES
 from ncp_sim.trace import Trace
 from ncp_sim.wire import MAX_TEXT, Leader, Message, MessageType
+from ncp_sim.wire.addressing import format_site
 
 TEXT_LIMIT = 190
 """The most octets of text in a message to an outside host.
@@ -95,23 +96,23 @@ class HostPort(HostImpLink):
             return
         kind = MessageType.INCOMPLETE_TRANSMISSION
         self.send_piece(Leader(kind, leader.site, leader.link, _NO_RESOURCES, leader.id).encode())
-        self._break(f"site {self.site:02X} sent more than its IMP could hold")
+        self._break(f"site {format_site(self.site)} sent more than its IMP could hold")
 
     def ready_changed(self, ready: bool) -> None:
         self._network.trace.record(events.UdpLinkChanged(self.site, "up" if ready else "down"))
         if ready:
             self._port.set_ready(True)
         else:
-            self._host_gone(f"site {self.site:02X} went down")
+            self._host_gone(f"site {format_site(self.site)} went down")
             self._reset_interface()
 
     def peer_restarted(self) -> None:
         self._network.trace.record(events.UdpLinkChanged(self.site, "restart"))
-        self._host_gone(f"site {self.site:02X} restarted")
+        self._host_gone(f"site {format_site(self.site)} restarted")
 
     def datagrams_lost(self) -> None:
         self._network.trace.record(events.UdpLinkChanged(self.site, "gap"))
-        self._break(f"a datagram from site {self.site:02X} was lost")
+        self._break(f"a datagram from site {format_site(self.site)} was lost")
 
     def _submit(self) -> None:
         while self._waiting and self._unanswered + self._draining < _IN_SUBNET:
@@ -191,7 +192,7 @@ class ImpPort(HostImpLink):
         self.host.trace.record(events.UdpLinkChanged(self.host.site, "gap"))
         ncp = self.host.ncp
         if ncp.connections:
-            cause = f"a datagram to site {self.host.site:02X} was lost"
+            cause = f"a datagram to site {format_site(self.host.site)} was lost"
             _log.warn("{cause}: {name} broke its connections", cause=cause, name=self.host.name)
             ncp.stop(cause)
             ncp.start()

@@ -1,19 +1,7 @@
-"""The life of a simplex connection, which is the same at both of its ends.
-
-    state      the process asks   their request   the process closes   their CLS
-    NEW        REQUESTED          QUEUED
-    QUEUED     OPEN                               CLOSING (refusal)    CLOSED
-    REQUESTED                     OPEN            CLOSING              CLOSED (refused)
-    OPEN                                          CLOSING              CLOSED
-    CLOSING                       discarded                            CLOSED
-
-Every way to CLOSED has each side send one CLS and receive one, unless the whole host is lost.
-"""
+"""What the two ends of a simplex connection share. `states` explains how they open and close."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from enum import Enum, IntEnum
-from struct import Struct
 from typing import Protocol
 
 from twisted.internet.defer import Deferred, fail, succeed
@@ -22,56 +10,15 @@ from ncp_sim import events
 from ncp_sim.address import Address
 from ncp_sim.clock import Timer
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
-from ncp_sim.ncp.context import Context
-from ncp_sim.wire import CLS, ERR, Command, ErrorCode
+from ncp_sim.ncp.context import RESPONSE_TIMEOUT, Context
+from ncp_sim.ncp.notice import Cause, write_notice
+from ncp_sim.ncp.states import TRANSITIONS, State
+from ncp_sim.wire import CLS, Command
 from ncp_sim.wire.addressing import is_send_socket
-
-RESPONSE_TIMEOUT = 60.0
-"""Seconds to wait for any answer: a matching request or CLS, an ERP, an RRP or a RFNM."""
-
-
-class State(Enum):
-    NEW = "new"
-    QUEUED = "queued"
-    REQUESTED = "requested"
-    OPEN = "open"
-    CLOSING = "closing"
-    CLOSED = "closed"
-
-
-class Cause(IntEnum):
-    """Why a connection is broken off, not closed."""
-
-    ABORTED = 1
-    MESSAGE_LOST = 2
-    PROTOCOL_ERROR = 3
-    RELAY_BROKEN = 4
-
-    def words(self, site: int) -> str:
-        return {
-            Cause.ABORTED: "the process at site {} aborted the connection",
-            Cause.MESSAGE_LOST: "a message from site {} was lost in the network",
-            Cause.PROTOCOL_ERROR: "site {} was sent a message that breaks the protocol",
-            Cause.RELAY_BROKEN: "site {} was relaying this connection, and lost its other side",
-        }[self].format(f"{site:02X}")
-
-
-# CLS carries no reason, so a stream that is cut short would pass for a whole one. ERR code 0,
-# whose data RFC 6529 leaves to the sender, goes just ahead of the CLS to tell the difference.
-_NOTICE = Struct(">BBII")
-_NOTICE_MARK = 0xFF
-
-
-def read_notice(err: ERR) -> tuple[Cause, int, int] | None:
-    """The cause, the sender's socket and ours, if this ERR says that a connection is broken."""
-    mark, cause, theirs, ours = _NOTICE.unpack(err.data)
-    if err.code == ErrorCode.UNDEFINED and mark == _NOTICE_MARK and cause in list(Cause):
-        return Cause(cause), theirs, ours
-    return None
 
 
 class ConnectionTable(Protocol):
-    """What a connection needs of the table that holds it."""
+    """The table that holds a connection, as the connection sees it. `Peer` is the real one."""
 
     context: Context
     site: int
@@ -83,7 +30,11 @@ class ConnectionTable(Protocol):
 
 
 class Connection(ABC):
-    """One end of a simplex connection."""
+    """One end of a simplex connection, between a local socket and a foreign one.
+
+    `keeper` is the table that holds it. Processes get connections from `Ncp.send_to` and
+    `Ncp.receive_from`, and do not make their own.
+    """
 
     def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         self.local = Address(keeper.context.site, local)
@@ -94,7 +45,7 @@ class Connection(ABC):
         self.messages = self.bits = 0
         """The allocation that is left, as this end counts it."""
         self.error: Exception | None = None
-        """The first thing that went wrong."""
+        """The first thing that went wrong, or None."""
         self.on_interrupt: Callable[[], None] | None = None
         self._table = keeper
         self._trace = keeper.context.trace
@@ -102,6 +53,7 @@ class Connection(ABC):
         self._was_open = False
         self._cls_sent = self._cls_received = False
         self._notice: Cause | None = None
+        """The cause to tell the other host, just before our CLS."""
         self._awaiting_open: list[Deferred[None]] = []
         self._on_end: Callable[[Exception | None], None] | None = None
 
@@ -117,7 +69,7 @@ class Connection(ABC):
         return self._awaiting_open[-1]
 
     def on_end(self, callback: Callable[[Exception | None], None]) -> None:
-        """Call back once, when all is over: with None if no data was lost, or else the error."""
+        """Call back once, at the end: with None if no data was lost, or else with the error."""
         self._on_end = callback
         self._report_end()
 
@@ -148,17 +100,18 @@ class Connection(ABC):
     # For the rest of the NCP.
 
     def request(self) -> None:
+        """Send our request, which opens the connection if the other host's is already queued."""
         self._table.command(self.request_command())
         if self.state is State.QUEUED:
-            self._table.unqueue(self)
             self._open()
         else:
-            self.state = State.REQUESTED
+            self._enter(State.REQUESTED)
             self._timer.start(RESPONSE_TIMEOUT, self._request_timed_out)
 
     def queue(self, seconds: float) -> None:
         """Hold the other side's request. If no process wants it in this time, it is refused."""
-        self.state = State.QUEUED
+        if self.state is not State.QUEUED:
+            self._enter(State.QUEUED)
         self._timer.start(seconds, self.abort)
 
     def match(self) -> None:
@@ -167,6 +120,7 @@ class Connection(ABC):
             self._open()
 
     def notice_received(self, cause: Cause) -> None:
+        """The other host says that its next CLS is a break, not a close."""
         if self._was_open:
             self._set_error(Broken(cause.words(self.foreign.site)))
 
@@ -184,13 +138,10 @@ class Connection(ABC):
             self.on_interrupt()
 
     def forget(self, error: Exception | None = None) -> None:
-        """Leave the tables without a word to anyone. `report` then tells the process."""
+        """Leave the tables at once. This sends no CLS, and only `report` tells the process."""
         if error is not None:
             self._set_error(Broken(str(error)) if self._was_open else error)
-        if self.state is State.QUEUED:
-            self._table.unqueue(self)
-        self.state = State.CLOSED
-        self._timer.stop()
+        self._enter(State.CLOSED)
         self._discard_unsent()
         self._table.remove(self)
         if self._was_open and self._trace.active:
@@ -198,32 +149,43 @@ class Connection(ABC):
             self._trace.record(events.ConnectionClosed(*self._event_fields(), cause))
 
     def report(self) -> None:
+        """Tell the process of an opening, a failure or an end that it has not yet heard of."""
         self._report_open()
         self._report_end()
 
-    # For the two kinds of end.
+    # For `Sender` and `Receiver` to fill in or use.
 
     @abstractmethod
-    def request_command(self) -> Command: ...
+    def request_command(self) -> Command:
+        """The STR or RTS with which this end asks for the connection."""
 
     def _discard_unsent(self) -> None:
-        """No more will be sent."""
+        """Drop the data that waits to be sent, since the connection is closing."""
         return
 
     def _may_send_cls(self) -> bool:
         return True
 
     def _is_over(self) -> bool:
+        """Whether the process may be told of the end."""
         return self.state is State.CLOSED
 
+    def _enter(self, state: State) -> None:
+        """Change state. This ends the old state's time-out, and any place in a socket's queue."""
+        assert (self.state, state) in TRANSITIONS, f"{self} cannot become {state.value}"
+        if self.state is State.QUEUED:
+            self._table.unqueue(self)
+        self._timer.stop()
+        self.state = state
+
     def _set_error(self, error: Exception) -> None:
+        """Keep the first error only, since later ones follow from it."""
         if self.error is None:
             self.error = error
 
     def _open(self) -> None:
-        self.state = State.OPEN
+        self._enter(State.OPEN)
         self._was_open = True
-        self._timer.stop()
         if self._trace.active:
             self._trace.record(events.ConnectionOpened(*self._event_fields()))
         self._report_open()
@@ -237,20 +199,17 @@ class Connection(ABC):
         self.abort()
 
     def _start_closing(self) -> None:
-        if self.state is State.QUEUED:
-            self._table.unqueue(self)
-        self.state = State.CLOSING
-        self._timer.stop()
+        self._enter(State.CLOSING)
         self._discard_unsent()
         self._continue_closing()
 
     def _continue_closing(self) -> None:
+        """Send our CLS if it may go, and finish if both have passed."""
         if not self._cls_sent and self._may_send_cls():
             self._cls_sent = True
             sockets = self.local.socket, self.foreign.socket
             if self._notice is not None:
-                data = _NOTICE.pack(_NOTICE_MARK, self._notice, *sockets)
-                self._table.command(ERR(ErrorCode.UNDEFINED, data))
+                self._table.command(write_notice(self._notice, *sockets))
             self._table.command(CLS(*sockets))
             if not self._cls_received:
                 self._timer.start(RESPONSE_TIMEOUT, self._cls_timed_out)
@@ -267,7 +226,7 @@ class Connection(ABC):
     def _report_open(self) -> None:
         while self._awaiting_open and (self._was_open or self.error is not None):
             waiter = self._awaiting_open.pop(0)
-            if waiter.called:  # cancelled
+            if waiter.called:  # The process has cancelled its wait.
                 continue
             if self._was_open:
                 waiter.callback(None)

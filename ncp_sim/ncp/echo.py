@@ -7,20 +7,23 @@ from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.clock import Timer
-from ncp_sim.ncp.connection import RESPONSE_TIMEOUT
+from ncp_sim.ncp.context import RESPONSE_TIMEOUT
 from ncp_sim.wire import ECO, ERP, Command
 
 
 class EchoQueue:
-    """Keeps one ECO unanswered at most, as the protocol demands. Others wait their turn."""
+    """A queue of pings to one foreign host. The protocol allows only one unanswered ECO.
+
+    `timed_out` is called if an ECO gets no answer.
+    """
 
     def __init__(
-        self, clock: IReactorTime, send: Callable[[Command], None], silent: Callable[[], None]
+        self, clock: IReactorTime, send: Callable[[Command], None], timed_out: Callable[[], None]
     ) -> None:
         self.waiting: deque[Deferred[float]] = deque()
         self._clock = clock
         self._send = send
-        self._silent = silent
+        self._timed_out = timed_out
         self._timer = Timer(clock)
         self._data = 0
         self._sent_at = 0.0
@@ -42,7 +45,7 @@ class EchoQueue:
         waiter.callback(seconds)
 
     def abandon(self) -> list[Deferred[float]]:
-        """Expect no more answers, and give up those who were waiting."""
+        """Empty the queue, and return the pings that were in it, for the caller to fail."""
         waiters = list(self.waiting)
         self.waiting.clear()
         self._timer.stop()
@@ -51,5 +54,5 @@ class EchoQueue:
     def _send_next(self) -> None:
         self._data = (self._data + 1) % 256
         self._sent_at = self._clock.seconds()
-        self._timer.start(RESPONSE_TIMEOUT, self._silent)
+        self._timer.start(RESPONSE_TIMEOUT, self._timed_out)
         self._send(ECO(self._data))

@@ -7,16 +7,19 @@ from twisted.internet.defer import Deferred, fail
 
 from ncp_sim.errors import Unavailable
 from ncp_sim.ncp import inbox
-from ncp_sim.ncp.connection import Connection, State
+from ncp_sim.ncp.connection import Connection
 from ncp_sim.ncp.context import Context
 from ncp_sim.ncp.peer import Peer
 from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
 from ncp_sim.ncp.sockets import SocketTable
+from ncp_sim.ncp.states import State
 from ncp_sim.wire import STR, Leader, MessageType
+from ncp_sim.wire.addressing import format_site, format_socket
 
 _End = TypeVar("_End", Sender, Receiver)
 
+# The types with which an IMP answers a regular message.
 _ANSWERS = (
     MessageType.RFNM,
     MessageType.DESTINATION_DEAD,
@@ -28,24 +31,27 @@ _ANSWERS = (
 
 
 class Ncp:
+    """The Network Control Program of one host. It keeps a `Peer` for each host that it meets."""
+
     def __init__(self, context: Context) -> None:
         self.context = context
         self._sockets = SocketTable(context.clock)
         self._peers: dict[int, Peer] = {}
         self._outage: str | None = None
+        """Why the NCP is stopped, or None while it runs."""
 
     # For processes. `send_to` and `receive_from` are RFC 165's Init: each makes a request, or
     # accepts a matching one that is queued. They raise `Unavailable` or `ValueError`.
 
     def send_to(self, local: int, site: int, foreign: int, byte_size: int = 8) -> Sender:
-        STR(local, foreign, byte_size)  # checks the genders and the size
+        STR(local, foreign, byte_size)  # Making the command checks the genders and the size.
         sender = self._claim(Sender, local, site, foreign)
         sender.byte_size = byte_size
         self._request(sender)
         return sender
 
     def receive_from(self, local: int, site: int, foreign: int) -> Receiver:
-        STR(foreign, local, 8)  # checks the genders
+        STR(foreign, local, 8)  # Making the command checks the genders.
         receiver = self._claim(Receiver, local, site, foreign)
         peer = self._peer(site)
         receiver.link = peer.free_link()
@@ -56,9 +62,10 @@ class Ncp:
     def listen(
         self, socket: int, answer: Callable[[Connection], None], needs: tuple[int, ...] = ()
     ) -> None:
-        """Show `answer` each request for a socket, in turn, when it and those it `needs` are free.
+        """Call `answer` with each request that comes for a socket, one request at a time.
 
-        A request that `answer` does not match with `send_to` or `receive_from` is refused.
+        A request waits until this socket and those in `needs` are free. `answer` accepts it by
+        calling `send_to` or `receive_from` before it returns, or else the request is refused.
         """
         self._sockets.listen(socket, answer, needs)
 
@@ -85,7 +92,7 @@ class Ncp:
     def reset(self, site: int, cause: str | None = None) -> None:
         """Break every connection with a site, by RST. Our own processes are told the cause."""
         if self._outage is None:
-            cause = cause or f"the connections with site {site:02X} were reset"
+            cause = cause or f"the connections with site {format_site(site)} were reset"
             self._peer(site).reset(Unavailable(cause))
 
     @property
@@ -96,8 +103,8 @@ class Ncp:
     @property
     def holdings(self) -> list[str]:
         """Each socket and link that is not free. With no `connections`, there should be none."""
-        return [f"socket {socket:X}" for socket in self._sockets.held] + [
-            f"link {link} {way} site {site:02X}"
+        return [f"socket {format_socket(socket)}" for socket in self._sockets.held] + [
+            f"link {link} {way} site {format_site(site)}"
             for site, peer in self._peers.items()
             for way, links in (("to", peer.senders), ("from", peer.receivers))
             for link in links
@@ -128,7 +135,7 @@ class Ncp:
             peer.imp_lost(Unavailable(cause))
 
     def start(self) -> None:
-        """Come back up, and send RST to each host that may remember the time before."""
+        """Come back up, and send RST to each host that may still hold connections with us."""
         self._outage = None
         for peer in self._peers.values():
             peer.send_owed_reset()
@@ -139,13 +146,14 @@ class Ncp:
         return self._peers[site]
 
     def _claim(self, kind: type[_End], local: int, site: int, foreign: int) -> _End:
+        """The connection for a process's request: the one that is queued, or else a new one."""
         if self._outage is not None:
             raise Unavailable(self._outage)
         peer = self._peer(site)
         connection = peer.connections.get((local, foreign)) or kind(peer, local, foreign)
         if local in self._sockets.taken or connection.state not in (State.NEW, State.QUEUED):
             raise Unavailable(f"socket {connection.local} is in use")
-        assert isinstance(connection, kind)  # the socket's gender decides it
+        assert isinstance(connection, kind)  # The socket's gender decides the kind.
         return connection
 
     def _request(self, connection: Connection) -> None:

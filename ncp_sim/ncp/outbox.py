@@ -1,4 +1,9 @@
-"""Everything on its way to one foreign host, sent one message a link at a time."""
+"""Everything on its way to one foreign host.
+
+A host may not send on a link until the IMP has answered that link's last message. Commands wait for
+the control link in one queue, and as many as fit go in each message. Data is not queued here: a
+sender that has some asks for a turn with `wake`, and builds its message when the turn comes.
+"""
 
 from collections import deque
 from collections.abc import Mapping
@@ -21,13 +26,14 @@ from ncp_sim.wire import (
     MessageType,
 )
 
-# Seventy busy links would bury the control link under minutes of queued data. The IMPs
-# themselves later allowed four messages at a time between any two of them (RFC 619).
+# The most data messages in transit to one host. If all 70 links sent at once, a command could wait
+# behind minutes of their data. The IMPs themselves later allowed four messages at a time between
+# any two of them (RFC 619).
 _DATA_IN_TRANSIT = 4
 
 
 @dataclass(frozen=True, slots=True)
-class Sent:
+class InTransit:
     """A message that the IMP has yet to answer."""
 
     time: float
@@ -36,20 +42,28 @@ class Sent:
 
 
 class Outbox:
-    """Sends at the end of the current instant, so that what is queued together travels together."""
+    """The commands and the links that are waiting to send to one foreign host.
+
+    It sends from a timer of zero delay, so that commands which are queued together, such as an STR
+    and an RTS, travel in one message.
+    """
 
     def __init__(self, context: Context, site: int, senders: Mapping[int, Sender]) -> None:
-        self.in_transit: dict[int, Sent] = {}
+        self.in_transit: dict[int, InTransit] = {}
+        """The unanswered message on each link."""
         self.commands: deque[Command] = deque()
         self.resets: list[RST | RRP] = []
-        """These go first, and even while the rest is `held`."""
+        """RST and RRP go before other commands, and go even while those are `held`."""
         self.held = False
+        """Whether commands are held back until the host answers our RST."""
         self._context = context
         self._site = site
         self._senders = senders
         self._turns: dict[int, None] = {}
+        """The links that want a turn, as a set in order of asking."""
         self._queued_strs: dict[tuple[int, int], int | None] = {}
-        """By send and receive socket: the link, if any, whose turn waits for that STR to go."""
+        """The STRs that have yet to go, by send and receive socket. The value is the link, if
+        any, that has data to send once its STR has gone."""
         self._timer = Timer(context.clock)
 
     def put(self, command: Command) -> None:
@@ -67,7 +81,8 @@ class Outbox:
             self._turns[link] = None
             self.send_soon()
 
-    def answered(self, link: int) -> Sent | None:
+    def answered(self, link: int) -> InTransit | None:
+        """Free a link whose message the IMP has answered, and return that message."""
         sent = self.in_transit.pop(link, None)
         self.wake(link)
         return sent
@@ -129,5 +144,7 @@ class Outbox:
     def _transmit(
         self, message: Message, sender: Sender | None = None, commands: tuple[Command, ...] = ()
     ) -> None:
-        self.in_transit[message.leader.link] = Sent(self._context.clock.seconds(), sender, commands)
+        self.in_transit[message.leader.link] = InTransit(
+            self._context.clock.seconds(), sender, commands
+        )
         self._context.to_imp(message.encode())

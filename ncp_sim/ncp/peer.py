@@ -1,21 +1,46 @@
-"""An NCP's tables for one foreign host, and keeping them in step with that host's own."""
+"""An NCP's tables for one foreign host, and keeping them in agreement with that host's own.
+
+Theory of operation
+-------------------
+
+Both hosts hold a table of the connections between them, and commands are not numbered or sent
+again. So the tables may differ once a control message is lost, either host crashes, or the subnet
+is cut. The only cure is a reset (RFC 6529, Reinitialization): one host sends RST, both drop every
+connection between them, and the other answers RRP.
+
+From our RST until its RRP, the other host's messages are about connections that we have dropped, so
+we ignore them (see `synchronized`). Our processes may make new requests in that time, and the
+outbox holds them back until the RRP. If the two hosts' RSTs cross, each answers the other's and
+keeps those new requests, since they have not been sent.
+
+A host that is dead or out of reach cannot be sent RST. We drop its connections all the same, and
+note that we owe it a reset. That RST goes out at the next contact: before our next command to the
+host, or on its next message to us. A reset is owed only if the host may still hold an entry,
+because an RST that it did not need would break its next call to us.
+
+The subnet reports a dead host only in answer to a message, so a host that only receives would never
+learn that its sender has died. While there is anything in the tables, a timer therefore sends ECO
+to a host that has been silent for a minute. The same timer notices a RFNM that never comes.
+"""
 
 from ncp_sim.clock import Timer
 from ncp_sim.errors import HostDead, TimedOut, Unavailable
-from ncp_sim.ncp.connection import RESPONSE_TIMEOUT, Connection, State
-from ncp_sim.ncp.context import Context
+from ncp_sim.ncp.connection import Connection
+from ncp_sim.ncp.context import RESPONSE_TIMEOUT, Context
 from ncp_sim.ncp.echo import EchoQueue
 from ncp_sim.ncp.outbox import Outbox
 from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
 from ncp_sim.ncp.sockets import SocketTable
+from ncp_sim.ncp.states import State
 from ncp_sim.wire import CLS, LINKS, RRP, RST, Command, Leader, MessageType
+from ncp_sim.wire.addressing import format_site
 
 LIVENESS_INTERVAL = RESPONSE_TIMEOUT / 2
 
 
 class Peer:
-    """Whenever the two hosts may disagree about their connections, RST settles it."""
+    """All that an NCP knows of one foreign host: connections, links, and what waits to be sent."""
 
     def __init__(self, context: Context, sockets: SocketTable, site: int) -> None:
         self.context = context
@@ -25,10 +50,11 @@ class Peer:
         """By local and foreign socket."""
         self.senders: dict[int, Sender] = {}
         self.receivers: dict[int, Receiver] = {}
-        """By link. Each direction has its own 70."""
+        """`senders` and `receivers` are by link. Each direction has its own 70 links."""
         self.outbox = Outbox(context, site, self.senders)
         self.echoes = EchoQueue(context.clock, self.command, self._no_answer)
         self.heard_at: float | None = None
+        """When the host last sent us a message, or else first took one. None before that."""
         self._owed_reset = False
         self._rrp_timer = Timer(context.clock)
         self._liveness_timer = Timer(context.background)
@@ -36,13 +62,14 @@ class Peer:
     # The tables.
 
     def free_link(self) -> int:
-        # The lowest, since linux-ncp counts up from 42 and confuses equal numbers.
+        # We choose the lowest. linux-ncp numbers its own links from 42 up, and confuses two
+        # connections that use the same number in opposite directions.
         for link in LINKS:
             if link not in self.receivers:
                 return link
         raise Unavailable(
-            f"all {len(LINKS)} links from site {self.site:02X} "
-            f"to site {self.context.site:02X} are in use"
+            f"all {len(LINKS)} links from site {format_site(self.site)} "
+            f"to site {format_site(self.context.site)} are in use"
         )
 
     def add(self, connection: Connection) -> None:
@@ -79,20 +106,21 @@ class Peer:
             self.heard_at = self.context.clock.seconds()
         if answer.type == MessageType.DESTINATION_DEAD:
             why = "is down" if answer.subtype else "cannot be reached"
-            self.mark_unreachable(HostDead(f"site {self.site:02X} {why}"), sent.commands)
+            self.mark_unreachable(HostDead(f"site {format_site(self.site)} {why}"), sent.commands)
         elif sent.sender is not None:
             sent.sender.message_answered(delivered)
         elif not delivered:
-            self.reset(Unavailable(f"a control message to site {self.site:02X} was lost"))
+            self.reset(Unavailable(f"a control message to site {format_site(self.site)} was lost"))
             if RRP() in sent.commands:
-                # Our RST does not answer the host's, and it heeds nothing until it is answered.
+                # The lost message held our answer to the host's own RST. The host ignores us until
+                # it has that answer, so it is sent again.
                 self.command(RRP())
         self._update_liveness_timer()
 
     # Reinitialization.
 
     def synchronized(self) -> bool:
-        """Whether to heed the host. Until it answers RST, it speaks of forgotten connections."""
+        """Send any RST that we owe, and say whether the host has answered every RST of ours."""
         self.send_owed_reset()
         return not self.outbox.held
 
@@ -102,7 +130,10 @@ class Peer:
         self._purge(error)
 
     def mark_unreachable(self, error: Exception, discarded: tuple[Command, ...] = ()) -> None:
-        """Forget all connections with a host that cannot be told until it is next heard of."""
+        """Drop all connections with a host that we cannot reach, and owe it an RST if need be.
+
+        `discarded` holds the commands that the subnet has just failed to deliver.
+        """
         undelivered = {*discarded, *self.outbox.commands, *self.outbox.resets}
         if self.heard_at is not None and self._may_remember(undelivered):
             self._owed_reset = True
@@ -125,18 +156,23 @@ class Peer:
     def rst_received(self) -> None:
         self._owed_reset = False
         self.command(RRP())
-        # If our own RST is unanswered, the tables hold only what the host has yet to hear of.
+        # If our own RST is unanswered, the tables hold only new requests that have not been sent.
+        # The host's RST cannot be about those, so they stay.
         if not self.outbox.held:
-            self._purge(Unavailable(f"site {self.site:02X} reset its connections"))
+            self._purge(Unavailable(f"site {format_site(self.site)} reset its connections"))
 
     def rrp_received(self) -> None:
+        # If an RST of ours has yet to go, this RRP answers an earlier one, and we go on waiting.
         if RST() not in self.outbox.resets:
             self._rrp_timer.stop()
             self.outbox.held = False
             self.outbox.send_soon()
 
     def _may_remember(self, undelivered: set[Command]) -> bool:
-        """Whether the host may hold entries. A needless RST would break its next call to us."""
+        """Whether the host may still hold an entry for a connection with us.
+
+        It holds none if all that we had were requests which never reached it.
+        """
         return any(isinstance(command, CLS | RST | RRP) for command in undelivered) or any(
             each.state is not State.REQUESTED or each.request_command() not in undelivered
             for each in self.connections.values()
@@ -149,7 +185,8 @@ class Peer:
         self._rrp_timer.start(RESPONSE_TIMEOUT, self._no_answer)
 
     def _purge(self, error: Exception) -> None:
-        # Forget them all before telling any process, which may well touch the others.
+        # Every connection is dropped before any process is told, because a process that hears of
+        # one may at once use another.
         connections = list(self.connections.values())
         pings = self.echoes.abandon()
         self.outbox.clear()
@@ -161,7 +198,7 @@ class Peer:
         for ping in pings:
             ping.errback(error)
 
-    # A host that only receives would never learn that its sender has died, so silence is probed.
+    # Noticing that the host, or our own IMP, has gone silent.
 
     def _update_liveness_timer(self) -> None:
         outbox = self.outbox
@@ -175,13 +212,13 @@ class Peer:
         if any(sent.time <= long_ago for sent in self.outbox.in_transit.values()):
             self._imp_silent()
         elif self.heard_at is not None and self.heard_at <= long_ago and not self.echoes.waiting:
-            # A failure has already broken the connections, which is all that the probe is for.
+            # If the ping fails, the connections have been broken by then, and no more is needed.
             self.echoes.ping().addErrback(lambda _: None)
         self._update_liveness_timer()
 
     def _imp_silent(self) -> None:
         error = TimedOut(
-            f"no RFNM came from site {self.site:02X} in {RESPONSE_TIMEOUT:.0f} seconds"
+            f"no RFNM came from site {format_site(self.site)} in {RESPONSE_TIMEOUT:.0f} seconds"
         )
         was_resetting = self.outbox.held
         self.imp_lost(error)
@@ -190,5 +227,7 @@ class Peer:
 
     def _no_answer(self) -> None:
         self.mark_unreachable(
-            TimedOut(f"site {self.site:02X} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds")
+            TimedOut(
+                f"site {format_site(self.site)} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds"
+            )
         )

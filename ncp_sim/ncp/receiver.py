@@ -1,19 +1,37 @@
-"""The receiving end of a connection, which grants allocation (RFC 6529, Flow Control)."""
+"""The receiving end of a connection, which grants allocation (RFC 6529, Flow Control).
+
+Theory of operation
+-------------------
+
+A sender may send only what the receiver has allocated. Allocation is two counters, of messages and
+of bits, which start at zero. Each ALL adds to both, and each message of data takes one message and
+its bits from them. Both ends keep the counters, so the receiver can tell when a sender overruns.
+
+The receiver has a window, which is the most that it lets the sender hold. When half of either
+counter is spent, it sends an ALL that fills both again. The ALL then travels while the sender
+spends the other half, so the sender seldom has to stop for it.
+
+It allocates only while its process is reading and has read all that came. A process that pauses
+therefore gets at most one more window of data, which is kept for it. After that the sender's own
+queue grows until `Sender.full`, and the sending process is paused in its turn.
+"""
 
 from collections import deque
 from collections.abc import Callable
 
 from bitstring import Bits
 
-from ncp_sim.ncp.connection import Cause, Connection, ConnectionTable, State
+from ncp_sim.ncp.connection import Connection, ConnectionTable
+from ncp_sim.ncp.notice import Cause
+from ncp_sim.ncp.states import State
 from ncp_sim.wire import ALL, GVB, INR, MAX_TEXT, RET, RTS, Command, Message
 
-# Topped up when half is used, this keeps a link busy however long the way.
+# Eight full messages, as a count of messages and a count of bits.
 _WINDOW = (8, 8 * 8 * MAX_TEXT)
 
 
 class Receiver(Connection):
-    """Hands the process a stream of bits, and allocates only while the process is reading."""
+    """The receiving end of a connection. It hands its process a stream of bits, by `on_data`."""
 
     def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         super().__init__(keeper, local, foreign)
@@ -23,7 +41,7 @@ class Receiver(Connection):
         self._unread: deque[Bits] = deque()
         self._reading = False
         self._delivering = self._flushing = False
-        self._gvbs = 0
+        self._unanswered_gvbs = 0
 
     def resume(self) -> None:
         """Start reading, or go on. A new connection is paused until this is called."""
@@ -44,7 +62,7 @@ class Receiver(Connection):
         """Ask the sender to return so many 128ths of its allocation."""
         if self.state is State.OPEN:
             self._table.command(GVB(self.link, messages, bits))
-            self._gvbs += 1
+            self._unanswered_gvbs += 1
 
     def abort(self, cause: Cause | None = None) -> None:
         self._unread.clear()
@@ -81,19 +99,21 @@ class Receiver(Connection):
         """Take allocation back, and say whether a GVB had asked for it."""
         self.messages = max(0, self.messages - returned.messages)
         self.bits = max(0, self.bits - returned.bits)
-        asked = self._gvbs > 0
-        self._gvbs -= asked
+        asked = self._unanswered_gvbs > 0
+        self._unanswered_gvbs -= asked
         self._allocate()
         return asked
 
     def report(self) -> None:
         if self.error is not None:
-            # News of a break must not wait for a paused reader, nor overtake the data before it.
+            # A paused process must still hear of a break at once, and must get the data that came
+            # before the break first.
             self.flush()
         super().report()
 
     def _deliver(self) -> None:
-        # Never from inside `on_data`: the loop that called it will go on.
+        # If `on_data` has called back into here, the loop below is already running, and will
+        # deliver the rest when `on_data` returns.
         if self._delivering:
             return
         self._delivering = True

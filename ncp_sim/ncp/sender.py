@@ -6,22 +6,25 @@ from bitstring import Bits
 
 from ncp_sim.bits import BitQueue
 from ncp_sim.errors import Broken
-from ncp_sim.ncp.connection import Cause, Connection, ConnectionTable, State
+from ncp_sim.ncp.connection import Connection, ConnectionTable
+from ncp_sim.ncp.notice import Cause
+from ncp_sim.ncp.states import State
 from ncp_sim.wire import ALL, GVB, INS, RET, STR, Command, Leader, Message, MessageType
 
+# A process should stop writing above the high mark of unsent bits, and go on at the low one.
 _HIGH_WATER = 8 * 16_384
 _LOW_WATER = 8 * 2048
 
 
 class Sender(Connection):
-    """Takes a stream of bits, and sends it in whole bytes of the connection's size."""
+    """The sending end of a connection. It sends a stream of bits in whole bytes of its size."""
 
     def __init__(self, keeper: ConnectionTable, local: int, foreign: int) -> None:
         super().__init__(keeper, local, foreign)
         self.on_drain: Callable[[], None] | None = None
         """Called after each message that leaves little or nothing waiting."""
         self.delivered = 0
-        """The bits for which a RFNM has come."""
+        """The number of bits for which a RFNM has come."""
         self.declined = False
         """Whether the receiver closed first, of its own accord."""
         self._unsent = BitQueue()
@@ -31,7 +34,7 @@ class Sender(Connection):
 
     @property
     def unsent(self) -> int:
-        """The bits that wait for allocation or for a RFNM."""
+        """The number of bits that wait for allocation, or for the last message's RFNM."""
         return len(self._unsent)
 
     @property
@@ -52,7 +55,8 @@ class Sender(Connection):
     def close(self, cause: Cause | None = None) -> None:
         """Close after all that was written has gone, filling the last byte with zeros.
 
-        With a cause the stream is cut short, so fill would be false data: the part is dropped.
+        With a cause, the other end sees the connection as broken. The stream is then incomplete,
+        so a partial last byte is dropped: zeros added to it would pass for real data.
         """
         if self.state is not State.OPEN:
             self.abort(cause)
@@ -74,6 +78,7 @@ class Sender(Connection):
     # For the rest of the NCP.
 
     def can_take(self, allocation: ALL) -> bool:
+        """Whether the counters, of 16 and 32 bits, have room for this much more."""
         messages, bits = self.messages + allocation.messages, self.bits + allocation.bits
         return messages < 1 << 16 and bits < 1 << 32
 
@@ -96,7 +101,7 @@ class Sender(Connection):
         super().cls_received()
 
     def next_message(self) -> Message | None:
-        """As much as the allocation lets go in one message, which is then in transit."""
+        """Take the longest message that the allocation allows, and count it as in transit."""
         if self.state is not State.OPEN or not self.messages:
             return None
         site = self.foreign.site
@@ -121,8 +126,8 @@ class Sender(Connection):
         if delivered:
             self.delivered += bits
         else:
-            # The message may have arrived and only its RFNM be lost. Nothing in the protocol
-            # would show a second copy for what it is, so it cannot be sent again.
+            # The message may have arrived, and only its RFNM been lost. The receiver could not
+            # tell a second copy from new data, so we break the connection and do not send again.
             self._set_error(Broken(Cause.MESSAGE_LOST.words(self.local.site)))
             self._notice = Cause.MESSAGE_LOST
             self.abort()

@@ -6,8 +6,11 @@ from dataclasses import dataclass
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.errors import Unavailable
-from ncp_sim.ncp.connection import RESPONSE_TIMEOUT, Connection, State
+from ncp_sim.ncp.connection import Connection
+from ncp_sim.ncp.context import RESPONSE_TIMEOUT
+from ncp_sim.ncp.states import State
 from ncp_sim.wire.addressing import (
+    format_socket,
     is_send_socket,
     other_socket_of,
     receive_socket_of,
@@ -15,22 +18,27 @@ from ncp_sim.wire.addressing import (
 )
 
 MAX_QUEUED = 256
-# Sockets below this are where services are called. A call to one that nobody listens on is a
-# mistake far more often than it is early, so it gets its refusal after a second, not a minute.
+# Services listen on odd sockets below this number. A call to one that has no listener is far more
+# often a mistake than early, so it is refused after a second, where others wait for a minute.
 _WELL_KNOWN = 0x100
 _NO_LISTENER_TIMEOUT = 1.0
-# Fresh sockets start with short numbers, then move clear of those that people pick by hand.
+# Fresh sockets run from 100 to 1FF, which are easy to read in a trace. They then jump to 10000,
+# clear of the numbers that people pick by hand. An ICP needs a block of four.
 _FIRST_FRESH, _LAST_SHORT, _FIRST_LONG = 0x100, 0x1FF, 0x10000
 _BLOCK = 4
 
 
 @dataclass(frozen=True)
 class _Listener:
+    """A process that listens on a socket, with all the sockets that it needs to take a call."""
+
     answer: Callable[[Connection], None]
     needs: tuple[int, ...]
 
 
 class SocketTable:
+    """The sockets of one host, each with its connection, its listener and its queued requests."""
+
     def __init__(self, clock: IReactorTime) -> None:
         self.taken: dict[int, Connection] = {}
         self.listeners: dict[int, _Listener] = {}
@@ -48,7 +56,7 @@ class SocketTable:
         return socket in self._queues
 
     def fresh(self) -> int:
-        """The first, even, of four sockets in a row that nothing uses or has lately used."""
+        """An even socket that starts a block of four which nothing uses or has lately used."""
         while True:
             first = self._fresh
             self._fresh += _BLOCK
@@ -66,7 +74,7 @@ class SocketTable:
         needs = (socket, *needs)
         for needed in needs:
             if self._has_listener(needed):
-                raise Unavailable(f"something already listens on socket {needed:X}")
+                raise Unavailable(f"something already listens on socket {format_socket(needed)}")
         self.listeners[socket] = _Listener(answer, needs)
         for needed in needs:
             for request in self._queues.get(needed, ()):
@@ -106,11 +114,13 @@ class SocketTable:
         return socket in self.listeners or (partner is not None and socket in partner.needs)
 
     def _offer_soon(self, socket: int) -> None:
-        # Not at once: whoever freed the socket, or began to listen, has not finished yet.
+        # The offer waits for the next turn of the clock, because the code that freed the socket or
+        # began to listen is still running, and is not ready for a call.
         if socket in self._queues and socket in self.listeners:
             self._clock.callLater(0, self._offer, socket)
 
     def _offer(self, socket: int) -> None:
+        """Show the listener each queued request in turn, until it takes one."""
         while socket in self._queues and (listener := self.listeners.get(socket)):
             if any(needed in self.taken for needed in listener.needs):
                 return

@@ -1,7 +1,12 @@
-"""The IMPs and the lines between them: the first level, which carries messages as bytes.
+"""The IMPs and the lines between them, which carry messages from host to host as bytes.
 
-`Map` says what is where, `Lines` moves single packets, and `Subnet` takes whole messages from
-hosts and answers each one. This package knows leaders, and nothing of the host-host protocol.
+    messages    `Subnet`: cuts messages into packets, delivers them in order, and answers each
+    port        `Port`: the link between one host and its IMP
+    lines       `Lines`: routes single packets, and queues them on one line after another
+    map         `Map`: which IMPs, lines and hosts there are
+    arpanet     the map of September 1971
+
+This package reads leaders, and knows nothing of the host-host protocol.
 """
 
 from ncp_sim.subnet.arpanet import ARPANET_1971

@@ -19,6 +19,8 @@ _RETRANSMIT_AFTER = 0.125
 
 @dataclass(slots=True)
 class Packet:
+    """One packet on its way to the IMP `destination`. One of its two callbacks is called."""
+
     message_id: int
     number: int | None
     """Its place in the message, from 0; None for the answer on its way back."""
@@ -30,7 +32,11 @@ class Packet:
 
 @dataclass(slots=True)
 class _Channel:
-    """One direction of a line. Its queue is the time at which it will next be free."""
+    """One direction of a line.
+
+    It keeps no list of waiting packets. `free_at` is when the last of them will have been sent,
+    and a new packet starts then. `failures` counts the times that the line has gone down.
+    """
 
     start: int
     end: int
@@ -43,7 +49,7 @@ class _Channel:
 
 
 class Lines:
-    """Routes packets over the lines that work. `scale` multiplies every delay."""
+    """All the lines, and the routes over those that work. `scale` multiplies every delay."""
 
     def __init__(
         self, map: Map, clock: IReactorTime, random: Random, trace: Trace, scale: float
@@ -127,6 +133,11 @@ class Lines:
     def _crossed(
         self, packet: Packet, channel: _Channel, failures: int | None, crashes: int
     ) -> None:
+        """The time for a packet to cross a line is up.
+
+        `failures` and `crashes` are the counts of the line and of the sending IMP when the packet
+        was queued, so a change shows a fault since. `failures` is None for a damaged packet.
+        """
         if failures == channel.failures:
             self.forward(packet, channel.end)
         elif crashes == self._crashes[channel.start]:
@@ -136,7 +147,7 @@ class Lines:
             packet.lost()
 
     def _toward(self, destination: int) -> dict[int, _Channel]:
-        """Each IMP's way out to a destination: fewest hops, then the shortest distance."""
+        """The line that each IMP uses for a destination: by fewest hops, then least distance."""
         if destination in self._routes:
             return self._routes[destination]
         ways: dict[int, _Channel] = {}

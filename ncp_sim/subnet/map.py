@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from math import asin, cos, inf, radians, sin, sqrt
 
+from ncp_sim.wire.addressing import format_site
+
 LINE_SPEED = 50_000
 _EARTH_RADIUS_KM = 6371
 _HEX_SITE = re.compile(r"(?:0X)?([0-9A-F]{1,2})")
@@ -13,12 +15,14 @@ _NAME = re.compile(r"[A-Z][A-Z0-9-]*")
 
 
 def imp_of(site: int) -> int:
-    """A site is the host's number on its IMP, times 64, plus the IMP's number."""
+    """The number of a site's IMP. A site is that number plus 64 times the host's on the IMP."""
     return site & 63
 
 
 @dataclass(frozen=True)
 class Imp:
+    """An Interface Message Processor: a packet switch, at a place given in degrees."""
+
     number: int
     name: str
     latitude: float = 0.0
@@ -76,27 +80,28 @@ class Map:
         if match := _HEX_SITE.fullmatch(name):
             return int(match[1], 16)
         if name.isascii() and name.isdigit() and len(name) == 3 and int(name) <= 0xFF:
-            raise ValueError(f"sites are hexadecimal: decimal {name} is {int(name):02X}")
+            raise ValueError(f"sites are hexadecimal: decimal {name} is {format_site(int(name))}")
         raise ValueError(f"no host is named {host!r}{_suggest(name, self.hosts)}")
 
     def name(self, site: int) -> str:
         """The host's name, or its site in hexadecimal if it has none."""
-        return self._host_names.get(site) or f"{site:02X}"
+        return self._host_names.get(site) or format_site(site)
 
     def decimal_hint(self, site: int) -> str:
-        """Words to end a complaint about a site with no host, if it looks like a decimal slip."""
+        """A hint to add to an error, if a site with no host was probably meant as decimal."""
         digits = f"{site:X}"
         if site in self._host_names:
             return ""
         if digits.isdecimal() and (meant := int(digits)) in self._host_names:
-            return f"; sites are hexadecimal: decimal {meant} is {meant:02X}, {self.name(meant)}"
+            host = f"{format_site(meant)}, {self.name(meant)}"
+            return f"; sites are hexadecimal: decimal {meant} is {host}"
         return ""
 
     def require_imp(self, site: int) -> None:
         """Raise `ValueError` for a site whose IMP is not here."""
         if imp_of(site) not in self.imps:
             raise ValueError(
-                f"site {site:02X} is on IMP {imp_of(site)}, which is not on the map"
+                f"site {format_site(site)} is on IMP {imp_of(site)}, which is not on the map"
                 + self.decimal_hint(site)
             )
 
@@ -157,9 +162,13 @@ class Map:
         if _HEX_SITE.fullmatch(name):
             raise ValueError(f"the host name {name} would read as a hexadecimal site")
         if imp_of(self.site(site)) not in self.imps:
-            raise ValueError(f"{name} at site {site:02X} needs IMP {imp_of(site)} on the map")
+            raise ValueError(
+                f"{name} at site {format_site(site)} needs IMP {imp_of(site)} on the map"
+            )
         if site in self._host_names or name in self.hosts:
-            raise ValueError(f"{name} at site {site:02X} has the name or site of another host")
+            raise ValueError(
+                f"{name} at site {format_site(site)} has the name or site of another host"
+            )
         self.hosts[name] = site
         self._host_names[site] = name
 

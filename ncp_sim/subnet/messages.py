@@ -1,4 +1,25 @@
-"""Whole messages from host to host: packets, reassembly, order, and the answer to each."""
+"""Whole messages from host to host: packets, reassembly, order, and the answer to each.
+
+Theory of operation
+-------------------
+
+The subnet makes two promises on which the NCPs rely. Messages from one host to another arrive in
+the order that they were sent, on whatever links, and each gets exactly one answer: a RFNM, or a
+leader that says why it failed.
+
+A message is cut into packets, which travel separately. A packet can overtake another when noise
+makes an IMP send one again, or when the route changes. So each pair of hosts has a queue of its
+messages in transit, in the order sent. A message is delivered only when all of its packets have
+arrived and it is at the head of that queue.
+
+When a packet is lost, its message stays at the head and holds up those behind it, until the source
+IMP gives up and answers "incomplete transmission". A lost RFNM gets the same answer, so the source
+cannot know whether such a message arrived.
+
+A host that goes down must not be given, when it comes back, a message or an answer from before. So
+each `Port` counts its outages. Work that is under way notes the count when it starts, and is
+dropped if the count has changed when it ends.
+"""
 
 from collections import deque
 from dataclasses import dataclass
@@ -18,12 +39,14 @@ from ncp_sim.wire import CONTROL_LINK, Leader, MessageType
 MAX_MESSAGE_BITS = 8095
 _PACKET_BITS = 1008
 _LEADER_BITS = 8 * Leader.SIZE
-# From RFC 568. The overhead is its 216-bit packet, less the 48 bits of header and character.
+# These two are from RFC 568. There one character makes a packet of 216 bits, of which 48 are the
+# host's header and the character. The rest is the overhead.
 _RFNM_BITS = 152
 _PACKET_OVERHEAD = 168
 # How long the source IMP takes to give a message up. The figure is the model's own.
 _GIVE_UP_AFTER = 2.0
 
+# An answer is a leader's type and subtype.
 _Answer = tuple[MessageType, int]
 _TOO_SHORT = (MessageType.ERROR_IN_LEADER, 1)
 _UNKNOWN_TYPE = (MessageType.ERROR_IN_LEADER, 2)
@@ -48,10 +71,12 @@ class _Transit:
     id: int
     source: Port
     outages: int
+    """The source's count of outages when it sent the message."""
     leader: Leader
     body: bytes
-    answered: bool
+    wants_answer: bool
     missing: int = 0
+    """How many of its packets have yet to arrive."""
     lost: bool = False
     given_up: bool = False
 
@@ -61,7 +86,7 @@ class _Transit:
 
 
 class Subnet:
-    """Carries each regular message, in order between any two hosts, and answers it once."""
+    """All the IMPs together, as hosts see them. `speed` is a multiple of the speeds of 1971."""
 
     def __init__(
         self, map: Map, clock: IReactorTime, random: Random, trace: Trace, speed: float = 1
@@ -76,10 +101,11 @@ class Subnet:
         self._trace = trace
         self._ids = count(1)
         self._in_order: dict[tuple[int, int], deque[_Transit]] = {}
+        """The messages in transit, oldest first, by source and destination."""
         self._to_lose: list[tuple[int, int, bool]] = []
 
     def attach(self, site: int, attachment: Attachment, longest: int = MAX_MESSAGE_BITS) -> Port:
-        """Plug something in at a site, in place of whatever was there."""
+        """Attach a host at a site, in place of whatever was there."""
         self.map.require_imp(site)
         if site in self.ports:
             self.ports[site].set_ready(False)
@@ -158,7 +184,7 @@ class Subnet:
             self._release(transit)
 
     def _release(self, transit: _Transit) -> None:
-        """Hand over the whole messages between these two hosts that no earlier one holds up."""
+        """Deliver each message between these two hosts that is whole and has none ahead of it."""
         waiting = self._in_order[transit.source.site, transit.leader.site]
         while waiting and (waiting[0].given_up or not (waiting[0].missing or waiting[0].lost)):
             first = waiting.popleft()
@@ -173,7 +199,7 @@ class Subnet:
         outages = port.outages
 
         def first_packet_taken() -> None:
-            # RFC 619: the RFNM leaves now, while the rest is still crossing the host link.
+            # As in RFC 619, the RFNM leaves while the other packets are still going to the host.
             taken = (MessageType.RFNM, transit.leader.subtype)
             self._send_back(transit, taken if port.outages == outages else _HOST_DOWN)
 
@@ -221,7 +247,7 @@ class Subnet:
                 return
             if self._trace.active:
                 self._trace.record(events.MessageAnswered(*transit.at_source(), leader))
-            if transit.answered:
+            if transit.wants_answer:
                 port.attachment.message_received(leader.encode())
 
         port.queue_to_host(_LEADER_BITS, taken)

@@ -10,7 +10,7 @@ HOST_LINK_SPEED = 100_000
 
 
 class Attachment(Protocol):
-    """Whatever is plugged into an IMP: a simulated host, a bridge, or a test's script."""
+    """Whatever is attached to an IMP: a simulated host, a bridge, or a test's script."""
 
     def message_received(self, message: bytes) -> None:
         """A whole message from the IMP, leader first."""
@@ -20,7 +20,7 @@ class Attachment(Protocol):
 
 
 class Port:
-    """A host's side of its IMP. `Subnet.attach` makes one."""
+    """The link between one host and its IMP, with a queue each way. `Subnet.attach` makes one."""
 
     def __init__(
         self,
@@ -37,7 +37,7 @@ class Port:
         """The most bits that the IMP takes in one message, leader included."""
         self.ready = True
         self.outages = 0
-        """Counts the times that the link was down. What was under way before one is void."""
+        """How often the link has gone down. A transfer is dropped if this changes during it."""
         self._submit = submit
         self._clock = clock
         self._seconds_a_bit = scale / HOST_LINK_SPEED
@@ -45,7 +45,7 @@ class Port:
         self._outward: deque[Callable[[], None]] = deque()
 
     def send(self, message: bytes, *, answered: bool = True) -> None:
-        """Hand the IMP a message. Unless `answered`, its RFNM or the like is kept from the host."""
+        """Hand the IMP a message. If `answered` is false, the host is not given its answer."""
         if self.ready:
             self._submit(self, message, answered)
 

@@ -1,4 +1,9 @@
-"""The TELNET of RFC 158, with the detail of RFC 318: one-byte signals, and no IAC or options."""
+"""The TELNET of RFC 158, with the detail of RFC 318: one-byte signals, and no IAC or options.
+
+nvt             `Nvt`: the protocol at either end, which separates text from signals
+user            `UserTelnet`: the connections of one console
+line_splitter   `LineSplitter`: cuts the text into lines of limited length
+"""
 
 from ncp_sim.telnet.line_splitter import LineSplitter, TooLong
 from ncp_sim.telnet.nvt import Nvt, Signal

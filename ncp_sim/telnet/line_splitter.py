@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 
 class TooLong:
-    """Stands for a line that passed the limit. The rest of that line is dropped."""
+    """A marker in place of a line that passed the limit. The rest of that line is dropped."""
 
 
 class LineSplitter:
-    """A line ends with CR LF, or with LF alone. NUL is no character, so CR NUL is a bare CR."""
+    """A buffer that cuts text into lines of at most `limit` characters.
+
+    A line ends with CR LF, or with LF alone. Every NUL is dropped, so CR NUL is a bare CR.
+    """
 
     def __init__(self, limit: int) -> None:
         self._limit = limit
@@ -27,6 +30,7 @@ class LineSplitter:
             yield TooLong()
 
     def _overflows(self, piece: bytes) -> bool:
+        """Add a piece to the line, and say whether it is the piece that passes the limit."""
         if self._dropping:
             return False
         self._line += piece

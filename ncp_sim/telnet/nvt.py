@@ -13,6 +13,8 @@ _SIGNAL = re.compile(rb"([\x80-\xff])")
 
 
 class Signal(IntEnum):
+    """A TELNET control code (80 to 85), or the code that announces a data type (A0 to A4)."""
+
     DATA_MARK = 0x80
     BREAK = 0x81
     NOP = 0x82
@@ -27,12 +29,16 @@ class Signal(IntEnum):
 
 
 _SIGNALS = {signal.value: signal for signal in Signal}
-# These types use all eight bits, so that no signal can follow them, not even the way back.
+# Text of these data types uses all eight bits, which leaves no codes for signals. So no signal can
+# follow either, not even the one that would return to ASCII.
 _EIGHT_BIT = (Signal.TRANSPARENT, Signal.EBCDIC)
 
 
 class Nvt(Protocol):
-    """Separates text from signals. A subclass overrides `text_received` and `signal_received`."""
+    """The protocol for either end of a TELNET connection, which separates text from signals.
+
+    A subclass overrides `text_received` and `signal_received`.
+    """
 
     transport: NcpTransport
 
@@ -41,6 +47,7 @@ class Nvt(Protocol):
         """The data type in each direction."""
         self._trace = trace
         self._marks_due = 0
+        """The count of INSs less the count of DATA MARKs. Text is dropped while it is positive."""
 
     def text_received(self, text: bytes) -> None:
         """Text has come, free of signals."""
@@ -49,12 +56,12 @@ class Nvt(Protocol):
         if signal in _EIGHT_BIT:
             self.receiving = signal
         elif signal is Signal.DATA_MARK:
-            # RFC 318 has a mark that is ahead of its INS stop the reader. We count it and read
-            # on, since a stray byte 80 would otherwise stop the reader for good.
+            # If a DATA MARK arrives before its INS, RFC 318 says to stop reading until the INS
+            # comes. We count the mark and read on, or a stray byte 80 would stop us for good.
             self._marks_due -= 1
 
     def interrupt_received(self) -> None:
-        """The INS of a SYNCH: text is dropped up to its DATA MARK, and signals are still heeded."""
+        """A SYNCH has begun. Text is dropped until its DATA MARK, but signals still count."""
         if self.receiving is Signal.ASCII:
             self._marks_due += 1
 

@@ -18,7 +18,7 @@ from ncp_sim.trace import Trace
 
 
 class Printer(typing.Protocol):
-    """The console's side of one or more connections."""
+    """The output side of a console, which is told what happens on one or more connections."""
 
     def opened(self, connection: "TelnetConnection") -> None: ...
     def text(self, connection: "TelnetConnection", text: bytes) -> None: ...
@@ -27,6 +27,8 @@ class Printer(typing.Protocol):
 
 
 class TelnetConnection(Nvt):
+    """One connection of a `UserTelnet`, which passes all that happens on it to a `Printer`."""
+
     def __init__(self, telnet: "UserTelnet", printer: Printer) -> None:
         super().__init__(telnet.trace)
         self.local_echo = True
@@ -53,7 +55,7 @@ class TelnetConnection(Nvt):
 
 
 class UserTelnet:
-    """Holds any number of connections: those it opens, and those it accepts for the console."""
+    """A console's TELNET process, with the connections that it has opened or accepted."""
 
     def __init__(self, trace: Trace | None = None) -> None:
         self.trace = trace
@@ -70,6 +72,8 @@ class UserTelnet:
 
 
 class _ConnectionFactory(Factory):
+    """A factory of `TelnetConnection`s that share one printer."""
+
     noisy = False
 
     def __init__(self, telnet: UserTelnet, printer: Printer) -> None:

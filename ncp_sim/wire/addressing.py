@@ -1,8 +1,8 @@
 """The rules for site and socket numbers: a socket's gender, and how both are printed.
 
 A socket carries data one way only, and its lowest bit, called its gender, says which way: an even
-socket receives and an odd one sends (RFC 6529, Connection Establishment). A process that needs
-both ways uses a pair, made of an even socket and the odd one after it.
+socket receives and an odd one sends (RFC 6529). A process that needs both ways uses a pair,
+made of an even socket and the odd one after it.
 """
 
 

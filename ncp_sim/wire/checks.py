@@ -1,4 +1,4 @@
-"""What every format needs to check its fields."""
+"""The error that every format raises, and the range checks that they share."""
 
 
 class WireError(ValueError):

@@ -15,6 +15,8 @@ _ERR_DATA = 10
 
 
 class ErrorCode(IntEnum):
+    """The code in an ERR command."""
+
     UNDEFINED = 0
     ILLEGAL_OPCODE = 1
     SHORT_PARAMETER_SPACE = 2
@@ -25,7 +27,11 @@ class ErrorCode(IntEnum):
 
 @dataclass(frozen=True)
 class Command:
-    """A subclass names its opcode, and lays its fields out in the order that it declares them."""
+    """A control command.
+
+    Each subclass gives its `opcode`, and a `layout` for its fields in the order that it declares
+    them.
+    """
 
     opcode: ClassVar[int]
     layout: ClassVar[Struct] = Struct("")
@@ -62,7 +68,7 @@ class Command:
         printed: dict[str, int | str] = {}
         for name, value in vars(self).items():
             if name.endswith("socket"):
-                value = f"{value:X}"
+                value = format_socket(value)
             elif isinstance(value, bytes):
                 value = value.hex().upper()
             printed[name.replace("_", " ")] = value
@@ -88,6 +94,8 @@ def _check_link(link: int) -> None:
 
 @dataclass(frozen=True)
 class _OnLink(Command):
+    """A command that names a connection by its link."""
+
     link: int
 
     def _check(self) -> None:

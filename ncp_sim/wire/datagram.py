@@ -1,4 +1,4 @@
-"""The UDP datagram that stands for the host-IMP cable in SIMH's H316 emulator."""
+"""The UDP datagram that stands for the link between a host and its IMP in SIMH's H316 emulator."""
 
 from dataclasses import dataclass
 from struct import Struct
@@ -14,9 +14,9 @@ _READY = 2
 
 @dataclass(frozen=True, slots=True)
 class Datagram:
-    """A piece of a message, or none, and the state of the sender's ready line.
+    """One datagram: the state of its sender's ready line, and perhaps a piece of a message.
 
-    `last` marks the end of a message. The cable carries 16-bit words, so `encode` fills an odd
+    `last` marks the end of a message. The link carries 16-bit words, so `encode` fills an odd
     `payload` with a zero byte.
     """
 

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Self
 
+from ncp_sim.wire.addressing import format_site
 from ncp_sim.wire.checks import WireError, check_width
 
 
 class MessageType(IntEnum):
+    """The type in a leader. Only a regular message goes from host to host."""
+
     REGULAR = 0
     ERROR_IN_LEADER = 1
     IMP_GOING_DOWN = 2
@@ -38,7 +41,10 @@ _SUBTYPE_NAMES = {
 
 @dataclass(frozen=True, slots=True)
 class Leader:
-    """`site` is the destination on the way to the IMP, and the source on the way from it."""
+    """The leader of a message.
+
+    `site` is the destination on the way to the IMP, and the source on the way from it.
+    """
 
     type: int
     site: int = 0
@@ -50,6 +56,7 @@ class Leader:
     SIZE: ClassVar[int] = 4
 
     def __post_init__(self) -> None:
+        # One quick test covers all six fields. The loop only finds which one to name.
         if (self.type | self.subtype | self.id | self.flags) >> 4 or (self.site | self.link) >> 8:
             for name in ("type", "subtype", "id", "flags", "site", "link"):
                 check_width(name, getattr(self, name), 8 if name in ("site", "link") else 4)
@@ -75,4 +82,4 @@ class Leader:
         return f"{words} ({detail})" if detail else words
 
     def __str__(self) -> str:
-        return f"{self.meaning}, site {self.site:02X}, link {self.link}"
+        return f"{self.meaning}, site {format_site(self.site)}, link {self.link}"

@@ -9,7 +9,8 @@ from ncp_sim.wire.leader import Leader, MessageType
 
 CONTROL_LINK = 0
 MAX_CONTROL_TEXT = 120
-# In octets. The IMPs of 1971 took 1,002, but the IMP program as it runs today refuses 878.
+# The most octets of text in a message. The IMPs of 1971 took 1,002, but the IMP program as it runs
+# today refuses 878.
 MAX_TEXT = 877
 
 _AFTER_LEADER = Struct(">BBHB")
@@ -17,7 +18,10 @@ _AFTER_LEADER = Struct(">BBHB")
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """`count` bytes of `byte_size` bits each, packed from the left into the octets of `text`."""
+    """A regular message.
+
+    It holds `count` bytes of `byte_size` bits each, packed from the left into the octets of `text`.
+    """
 
     leader: Leader
     byte_size: int

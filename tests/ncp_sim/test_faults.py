@@ -130,7 +130,7 @@ def test_a_fault_that_cannot_be_is_refused(net):
 
 
 def storm(seed):
-    """Calls, data, closes and faults at random, with everything mended and closed at the end."""
+    """Make calls, writes, closes and faults at random. Then repair and close everything."""
     net, random, sites = Network(seed), Random(seed), [UCLA, SRI, UCSB, MIT]
     events, faults, ends = watch(net), net.faults, Keeping()
     for site in sites:
@@ -171,9 +171,16 @@ def storm(seed):
     return ends.built, events
 
 
-@pytest.mark.parametrize("seed", range(10))
+# With every one of these seeds, faults break some connections. With the first four, another
+# connection carries data to a clean close in spite of them.
+SOME_SURVIVE = [0, 2, 7, 8]
+
+
+@pytest.mark.parametrize("seed", [*SOME_SURVIVE, 1, 4, 5, 6, 9, 10])
 def test_a_storm_of_faults_leaves_no_gap_and_nothing_behind(logged, seed):
     ends, events = storm(seed)
+    assert any(isinstance(end.ending, Broken) for end in ends)
+    assert any(end.data and (end.saw_the_end or seed not in SOME_SURVIVE) for end in ends)
     by_address = {end.transport.getHost(): end for end in ends}
     for end in ends:
         assert len(end.endings) == 1

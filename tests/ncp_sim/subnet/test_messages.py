@@ -60,6 +60,12 @@ def test_order_holds_through_noise_and_a_change_of_route(net, raw, far):
     net.run()
     assert [message[4:] for message in far.inbox] == bodies
     assert named(events, "hop", damaged=True)
+    # Some message did reach the last IMP whole before an earlier one, and had to be held there.
+    arrivals = {}
+    for hop in named(events, "hop"):
+        if hop["imps"][1] == 6 and hop["packet"] is not None:
+            arrivals[hop["id"]] = max(hop["end"], arrivals.get(hop["id"], 0))
+    assert sorted(arrivals, key=arrivals.get) != sorted(arrivals)
     assert named(events, "hop", imps=[4, 12])
     assert named(events, "hop", imps=[7, 5])
 
