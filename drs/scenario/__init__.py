@@ -29,11 +29,13 @@ Each imports only those below it.
     faults          the parts that break and repair the network
     steps           a step, the interface of its parts, and `Scenario`
 
-    runtime         the state of one run: its network, its waits and its events
+    runtime         the state of one run: its network and connections, and the steps' waits
     slot            the connections that go by one name, and how they are opened
     connection      one connection of an actor
     send_queue      the data that a connection has yet to write
+    line_search     finding one line among those that have arrived
     receive_buffer  the data that has arrived and that no step has taken
+    emitter         putting the events of `drs.events` into the trace
 
     symbols         the names that the steps read so far have set up
     placeholders    `{ann.socket}` and the like, in typed text

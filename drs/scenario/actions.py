@@ -5,16 +5,19 @@ from collections.abc import Iterator
 from bitstring import Bits
 from twisted.internet.error import CannotListenError, ConnectError
 
+from drs.events import LineTyped, StepAction
 from drs.preview import amount, preview, quote
+from drs.protocol import DRS_SOCKET
+from drs.protocol.replies import Answer, Greeting, Nak, parse_reply
+from drs.protocol.requests import DefForm, EndForm
 from drs.scenario.connection import ActorConnection
+from drs.scenario.line_search import ReplySearch
 from drs.scenario.model import ENDPOINT_KEYS, ConnectionRef, EndpointSpec
 from drs.scenario.payload import encode, read_payload
-from drs.scenario.receive_buffer import LineSearch
 from drs.scenario.runtime import Runtime, StepFailed
 from drs.scenario.steps import PartSyntax
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import ScenarioError, Table, suggest
-from drs.service import DRS_SOCKET
 from ncp_sim.address import parse_socket
 from ncp_sim.telnet import Signal
 
@@ -40,9 +43,15 @@ def _check_attempt(
 
 
 def _type_line(runtime: Runtime, connection: ActorConnection, line: str, code: str) -> None:
-    runtime.emit(connection.who, "typed", text=line)
+    runtime.emit(connection.who, LineTyped, line)
     octets = encode(line + "\r\n", code, runtime.setup.codepage)
     connection.queue_data(iter([Bits.from_bytes(octets)]))
+
+
+def _is_wanted_reply(reply: str, wanted: str) -> bool:
+    """Whether a reply is an ACK or a NAK as `wanted` is, and holds the other words of `wanted`."""
+    same_kind = isinstance(parse_reply(reply), Nak) == isinstance(parse_reply(wanted), Nak)
+    return same_kind and wanted[len("ACK") :].strip() in reply
 
 
 class CallAction:
@@ -73,7 +82,8 @@ class CallAction:
         connection = slot.current
         connection.with_drs = (self.site, self.endpoint.socket) == (setup.drs_site, DRS_SOCKET)
         target = f"{setup.map.name(self.site)}, socket {self.endpoint.socket:X}, {self.endpoint}"
-        runtime.emit(self.who, "act", text=f"calls {'the DRS at ' * connection.with_drs}{target}")
+        text = f"calls the DRS at {target}" if connection.with_drs else f"calls {target}"
+        runtime.emit(self.who, StepAction, text, action="call")
         error = None
         try:
             await slot.call(self.site, self.endpoint)
@@ -81,7 +91,7 @@ class CallAction:
             error = failure
         _check_attempt(runtime, self.who, "a connection", self.fails, error)
         if connection.with_drs and error is None:
-            greeting = LineSearch(connection.unread, rb"^DRS")
+            greeting = ReplySearch(connection.unread, Greeting)
             await runtime.until(greeting.found, connection, "the DRS's greeting")
 
 
@@ -94,9 +104,8 @@ class ListenAction:
         symbols.add_listener(step, self.who, self.endpoint)
 
     async def play(self, runtime: Runtime) -> None:
-        runtime.emit(
-            self.who, "act", text=f"listens on socket {self.endpoint.socket:X}, {self.endpoint}"
-        )
+        text = f"listens on socket {self.endpoint.socket:X}, {self.endpoint}"
+        runtime.emit(self.who, StepAction, text, action="listen")
         try:
             await runtime.slot(self.who).listen(self.endpoint)
         except CannotListenError as error:
@@ -126,7 +135,9 @@ class CommandAction:
         self.who = symbols.connected(step)
         self.lines = self._read_lines(step, symbols)
         self.reply = "\n".join(symbols.lines(step, "reply")).strip() if "reply" in step else None
-        if self.reply is not None and (self.reply[:3] not in ("ACK", "NAK") or "\n" in self.reply):
+        if self.reply is not None and (
+            not isinstance(parse_reply(self.reply), Answer) or "\n" in self.reply
+        ):
             raise step.error("reply", 'a reply is one line, which starts with "ACK" or "NAK"')
 
     def _read_lines(self, step: Table, symbols: SymbolTable) -> list[str]:
@@ -155,10 +166,10 @@ class CommandAction:
             start = connection.unread.octets().rfind(b"\n") + 1
         _type_line(runtime, connection, line, "ascii")
         what = f"the reply {quote(wanted)} to {quote(line[:80])}"
-        search = LineSearch(connection.unread, rb"^(ACK|NAK)", start=start)
+        search = ReplySearch(connection.unread, Answer, start)
         await runtime.until(search.found, connection, what)
         reply = search.line.decode("latin-1").rstrip("\r\n")
-        if reply[:3] != wanted[:3] or wanted[3:].strip() not in reply:
+        if not _is_wanted_reply(reply, wanted):
             raise StepFailed(self.who, what, quote(reply))
 
 
@@ -173,7 +184,7 @@ class DefineAction(CommandAction):
         return forms[name]
 
     def _lines_to_type(self, runtime: Runtime) -> list[str]:
-        return [f"DEFFORM ({self.name})", *self.lines, f"ENDFORM ({self.name})"]
+        return [DefForm(self.name).line, *self.lines, EndForm(self.name).line]
 
 
 class SendAction:
@@ -186,7 +197,8 @@ class SendAction:
     async def play(self, runtime: Runtime) -> None:
         connection = await runtime.writable(self.who)
         shown = preview(self.data.head(), runtime.setup.codepage)
-        runtime.emit(self.who, "act", text=f"sends {amount(self.data.bits)}: {shown}")
+        text = f"sends {amount(self.data.bits)}: {shown}"
+        runtime.emit(self.who, StepAction, text, action="send", bits=self.data.bits)
         connection.queue_data(self._chunks(runtime))
 
     def _chunks(self, runtime: Runtime) -> Iterator[Bits]:
@@ -210,9 +222,10 @@ class SignalAction:
         connection = await runtime.writable(self.who)
         telnet = connection.telnet
         assert telnet is not None
-        if self.signal != "SYNCH":  # A SYNCH is meant to overtake the data, and the rest are not.
+        if self.signal != "SYNCH":  # Only a SYNCH may overtake data that was sent before it.
             await runtime.until(lambda: connection.all_written, connection, "its data to go")
-        runtime.emit(self.who, "act", text=f"sends the TELNET signal {self.signal}")
+        text = f"sends the TELNET signal {self.signal}"
+        runtime.emit(self.who, StepAction, text, action="signal")
         try:
             if self.signal == "SYNCH":
                 telnet.send_synch()
@@ -234,13 +247,13 @@ class CloseAction:
     async def play(self, runtime: Runtime) -> None:
         connection = await runtime.opened(self.who)
         if self.how == "abort":
-            runtime.emit(self.who, "act", text="aborts the connection")
+            runtime.emit(self.who, StepAction, "aborts the connection", action="close")
             connection.abort()
         elif self.how == "send":
-            runtime.emit(self.who, "act", text="closes its send socket")
+            runtime.emit(self.who, StepAction, "closes its send socket", action="close")
             connection.queue_close("send")
         else:
-            runtime.emit(self.who, "act", text="closes")
+            runtime.emit(self.who, StepAction, "closes", action="close")
             connection.queue_close("both")
 
 
@@ -253,7 +266,8 @@ class ReadingAction:
 
     async def play(self, runtime: Runtime) -> None:
         connection = await runtime.opened(self.who)
-        runtime.emit(self.who, "act", text="reads again" if self.reading else "stops reading")
+        text = "reads again" if self.reading else "stops reading"
+        runtime.emit(self.who, StepAction, text, action="reading")
         connection.set_reading(self.reading)
 
 
@@ -272,7 +286,7 @@ class PingAction:
             text += f", and has ERP after {1000 * seconds:.0f} ms"
         except ConnectError as failure:
             error = failure
-        runtime.emit(self.who, "act", text=text)
+        runtime.emit(self.who, StepAction, text, action="ping")
         _check_attempt(runtime, self.who, "an ERP", self.fails, error)
 
 
@@ -284,7 +298,7 @@ class WaitAction:
 
     async def play(self, runtime: Runtime) -> None:
         await runtime.net.sleep(self.seconds)
-        runtime.emit(None, "act", text=f"{self.seconds:g} s later")
+        runtime.emit(None, StepAction, f"{self.seconds:g} s later", action="wait")
 
 
 ACTIONS = {

@@ -8,13 +8,15 @@ from bitstring import Bits
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
+from drs.events import ActorConnected, ActorDisconnected, ActorReceived
+from drs.protocol.replies import Answer, ReplyReader
+from drs.scenario.emitter import Emitter
 from drs.scenario.model import ConnectionRef
 from drs.scenario.receive_buffer import ReceiveBuffer
 from drs.scenario.send_queue import SendQueue
 from ncp_sim.scripted import ScriptedProtocol
 from ncp_sim.telnet import TelnetConnection
 
-Emit = Callable[..., None]
 OnChange = Callable[["ActorConnection"], None]
 
 MAX_UNREAD_BITS = 8 * 16 * 2**20
@@ -27,11 +29,10 @@ class ActorConnection(ScriptedProtocol):
     It is made before the connection opens, so that a step can wait on it. What arrives goes into
     `unread`, from which expectations remove it, and is not kept in `received` as well.
 
-    `emit` puts an event into the trace. `on_change` is called whenever something has happened that
-    a step may be waiting for.
+    `on_change` is called whenever something has happened that a step may be waiting for.
     """
 
-    def __init__(self, who: ConnectionRef, emit: Emit, on_change: OnChange) -> None:
+    def __init__(self, who: ConnectionRef, emitter: Emitter, on_change: OnChange) -> None:
         super().__init__()
         self.who = who
         self.telnet: TelnetConnection | None = None
@@ -41,12 +42,12 @@ class ActorConnection(ScriptedProtocol):
         self.unread = ReceiveBuffer()
         self.close_requested: Literal["send", "both"] | None = None
         """Which directions a step has asked to close. The close may still wait behind data."""
-        self._emit = emit
+        self._emitter = emitter
         self._on_change = partial(on_change, self)
         self._unsent = SendQueue(self._write, self._on_change)
         self._bits_received = 0
-        self._replies_due = 0
-        self._line_start = b""
+        self._answers_due = 0
+        self._replies = ReplyReader()
         self._wants_to_read = True
         self._reading_paused = False
 
@@ -69,7 +70,7 @@ class ActorConnection(ScriptedProtocol):
     @property
     def all_answered(self) -> bool:
         """Whether the DRS has replied to every line that was sent to it."""
-        return not self.with_drs or (self.all_written and self._replies_due <= 0)
+        return not self.with_drs or (self.all_written and self._answers_due <= 0)
 
     @property
     def buffer_full(self) -> bool:
@@ -109,8 +110,8 @@ class ActorConnection(ScriptedProtocol):
         super().connectionMade()
         self.transport.registerProducer(self._unsent, True)
         here, there = self.transport.getHost(), self.transport.getPeer()
-        self._emit(
-            "opened", local=f"{here.socket:08X}", peer=there.host, foreign=f"{there.socket:08X}"
+        self._emitter.emit(
+            self.who, ActorConnected, local=here.socket, peer=there.site, foreign=there.socket
         )
         self._on_change()
 
@@ -118,21 +119,25 @@ class ActorConnection(ScriptedProtocol):
         self._bits_received += len(bits)
         self.unread.put(bits)
         self.update_reading()
+        octets = bits.to_bytes()
         if self.with_drs:
-            *lines, rest = (self._line_start + bits.to_bytes()).split(b"\n")
-            self._replies_due -= sum(line.startswith((b"ACK", b"NAK")) for line in lines)
-            self._line_start = rest[:3]
-        self._emit("received", bytes=bits.to_bytes().hex(), bits=len(bits), printed=self.printed)
+            self._answers_due -= sum(
+                isinstance(each, Answer) for each in self._replies.feed(octets)
+            )
+        self._emitter.emit(
+            self.who, ActorReceived, data=octets, bits=len(bits), printed=self.printed
+        )
         self._on_change()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
-        self._emit("closed", cause=None if self.error is None else str(self.error))
+        cause = None if self.error is None else str(self.error)
+        self._emitter.emit(self.who, ActorDisconnected, cause=cause)
         self._on_change()
 
     def _write(self, bits: Bits) -> None:
         octets = bits.to_bytes()
-        self._replies_due += octets.count(b"\n")
+        self._answers_due += octets.count(b"\n")
         if self.telnet is not None and not len(bits) % 8 and octets.isascii():
             self.telnet.send_text(octets)
         else:

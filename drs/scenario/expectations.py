@@ -1,13 +1,12 @@
 """The expectations that a step can have. `EXPECTATIONS`, at the foot, gives each key's class."""
 
-import re
-
 from bitstring import Bits
 
 from drs.preview import amount, preview, quote
+from drs.protocol.replies import Greeting, Unrecognized
 from drs.scenario.connection import ActorConnection
+from drs.scenario.line_search import EBCDIC_ENDS, WordSearch, read_reply
 from drs.scenario.payload import encode, read_payload
-from drs.scenario.receive_buffer import EBCDIC_ENDS, LineSearch
 from drs.scenario.runtime import Runtime, StepFailed
 from drs.scenario.steps import PartReader
 from drs.scenario.symbols import SymbolTable
@@ -15,11 +14,10 @@ from drs.scenario.tables import Table
 
 _CONTEXT_BITS = 8 * 4
 """How much of the data before the first difference a failure shows."""
-_FROM_THE_DRS = re.compile(rb"(?:(?: |ACK|NAK|TERMINATE).*\n)*+")
 
 
 class ExpectData:
-    """The expectation `expect`: exactly these bits arrive next, or nothing does if it has none."""
+    """The expectation `expect`: exactly these bits arrive next. Empty data means that none do."""
 
     def __init__(self, step: Table, symbols: SymbolTable) -> None:
         self.who = symbols.connected(step)
@@ -90,9 +88,9 @@ class ExpectLines:
         # An actor that works in EBCDIC may still get lines in ASCII, from the DRS itself.
         if self.who.actor.code == "ebcdic":
             octets = encode(words, "ebcdic", runtime.setup.codepage)
-            searches.append(LineSearch(unread, re.escape(octets), EBCDIC_ENDS))
+            searches.append(WordSearch(unread, octets, EBCDIC_ENDS))
         if connection.with_drs or not searches:
-            searches.append(LineSearch(unread, re.escape(words.encode())))
+            searches.append(WordSearch(unread, words.encode()))
         await runtime.until(lambda: any(each.found() for each in searches), connection, wanted)
         connection.update_reading()
         runtime.passed(self.who, wanted)
@@ -129,7 +127,7 @@ class ExpectStall:
 
 
 class ExpectRoute:
-    """The expectation `expect_route`: a packet from the first IMP to the last goes by these."""
+    """The expectation `expect_route`: packets pass these IMPs, from the first to the last."""
 
     def __init__(self, step: Table, symbols: SymbolTable) -> None:
         with step.errors_at("expect_route"):
@@ -183,7 +181,12 @@ def _has_read_enough(connection: ActorConnection) -> bool:
     unread = connection.unread
     if connection.telnet is not None or not len(unread):
         return True
-    return connection.with_drs and _FROM_THE_DRS.fullmatch(unread.octets()) is not None
+    if not connection.with_drs:
+        return False
+    *lines, unfinished = unread.octets().split(b"\n")
+    # The call took this connection's own greeting, so any other has come through a job as data.
+    job_data = Unrecognized | Greeting
+    return not unfinished and not any(isinstance(read_reply(line), job_data) for line in lines)
 
 
 EXPECTATIONS: dict[str, PartReader] = {

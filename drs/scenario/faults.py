@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from drs.events import StepAction
 from drs.preview import as_digits
 from drs.scenario.model import read_host
 from drs.scenario.payload import read_digits
@@ -22,11 +23,13 @@ from ncp_sim.faults import MAX_NOISE
 class Fault:
     """A part of a step that breaks or repairs the network, with the words that report it."""
 
+    key: str
+    """The step's key in the file, such as `cut`."""
     text: str
     apply: Callable[[Faults], None]
 
     async def play(self, runtime: Runtime) -> None:
-        runtime.emit(None, "act", text=self.text)
+        runtime.emit(None, StepAction, self.text, action=self.key)
         self.apply(runtime.net.faults)
 
 
@@ -41,32 +44,34 @@ def _read_line(step: Table, key: str, symbols: SymbolTable) -> tuple[str, str]:
 
 def _cut(step: Table, symbols: SymbolTable) -> Fault:
     one, other = _read_line(step, "cut", symbols)
-    return Fault(f"the line from {one} to {other} is cut", lambda f: f.cut(one, other))
+    return Fault("cut", f"the line from {one} to {other} is cut", lambda f: f.cut(one, other))
 
 
 def _restore(step: Table, symbols: SymbolTable) -> Fault:
     one, other = _read_line(step, "restore", symbols)
-    return Fault(f"the line from {one} to {other} is restored", lambda f: f.restore(one, other))
+    return Fault(
+        "restore", f"the line from {one} to {other} is restored", lambda f: f.restore(one, other)
+    )
 
 
 def _noise(step: Table, symbols: SymbolTable) -> Fault:
     one, other = _read_line(step, "noise", symbols)
     rate = step.number("rate", 0, MAX_NOISE)
     text = f"the line from {one} to {other} now damages {rate:.0%} of its packets"
-    return Fault(text, lambda f: f.noise(one, other, rate))
+    return Fault("noise", text, lambda f: f.noise(one, other, rate))
 
 
 def _partition(step: Table, symbols: SymbolTable) -> Fault:
     with step.errors_at("partition"):
         imps = [symbols.setup.map.imp(name).name for name in step.names("partition")]
     text = f"every line between {', '.join(imps)} and the rest is cut"
-    return Fault(text, lambda f: f.partition(imps))
+    return Fault("partition", text, lambda f: f.partition(imps))
 
 
 def _heal(step: Table, symbols: SymbolTable) -> Fault:
     if step.values["heal"] is not True:
         raise step.error("heal", "write heal = true")
-    return Fault("every line is restored", Faults.heal)
+    return Fault("heal", "every line is restored", Faults.heal)
 
 
 def _imp_fault(
@@ -74,14 +79,14 @@ def _imp_fault(
 ) -> Fault:
     with step.errors_at(key):
         name = symbols.setup.map.imp(step.get(key, str)).name
-    return Fault(f"the IMP at {name} {words}", lambda f: apply(f, name))
+    return Fault(key, f"the IMP at {name} {words}", lambda f: apply(f, name))
 
 
 def _host_fault(
     key: str, words: str, apply: Callable[[Faults, int], None], step: Table, symbols: SymbolTable
 ) -> Fault:
     site = read_host(step, key, symbols.setup.map)
-    return Fault(f"{symbols.setup.map.name(site)} {words}", lambda f: apply(f, site))
+    return Fault(key, f"{symbols.setup.map.name(site)} {words}", lambda f: apply(f, site))
 
 
 def _lose(step: Table, symbols: SymbolTable) -> Fault:
@@ -92,7 +97,7 @@ def _lose(step: Table, symbols: SymbolTable) -> Fault:
     text = (
         f"the next {kind} message from {map.name(source)} to {map.name(destination)} will be lost"
     )
-    return Fault(text, lambda f: f.lose(source, destination, control=control))
+    return Fault("lose", text, lambda f: f.lose(source, destination, control=control))
 
 
 def _slow_reader(step: Table, symbols: SymbolTable) -> Fault:
@@ -100,7 +105,7 @@ def _slow_reader(step: Table, symbols: SymbolTable) -> Fault:
     rate = step.number("rate", 0.001, 1e9) if "rate" in step else None
     pace = "at full speed" if rate is None else f"{rate:g} bytes a second"
     text = f"programs at {symbols.setup.map.name(site)} now read {pace}"
-    return Fault(text, lambda f: f.slow_reader(site, rate))
+    return Fault("slow_reader", text, lambda f: f.slow_reader(site, rate))
 
 
 def _send_raw(step: Table, symbols: SymbolTable) -> Fault:
@@ -109,7 +114,7 @@ def _send_raw(step: Table, symbols: SymbolTable) -> Fault:
     if len(message) % 8:
         raise step.error("send_raw", "a message is whole bytes, of two hexadecimal digits each")
     text = f"{symbols.setup.map.name(site)} hands its IMP {as_digits(message, 24)}"
-    return Fault(text, lambda f: f.send_raw(site, message.to_bytes()))
+    return Fault("send_raw", text, lambda f: f.send_raw(site, message.to_bytes()))
 
 
 FAULTS = {

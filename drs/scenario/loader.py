@@ -6,6 +6,7 @@ from pathlib import Path
 
 from drs.forms import MAX_SOURCE
 from drs.forms.codepages import find_codepage
+from drs.protocol import DRS_SITE
 from drs.protocol.form_text import form_lines
 from drs.scenario.actions import ACTIONS
 from drs.scenario.expectations import EXPECTATIONS
@@ -15,7 +16,6 @@ from drs.scenario.payload import CODES
 from drs.scenario.steps import Scenario, Step
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import ScenarioError, Table, TomlFile, suggest
-from drs.service import DRS_SITE
 from drs.text import FORM_COMMENTS, TextError, printable, read_text
 from ncp_sim import ARPANET_1971, Imp, Line, Map
 from ncp_sim.services import SERVICES

@@ -8,6 +8,7 @@ from twisted.internet.interfaces import IStreamClientEndpoint, IStreamServerEndp
 
 from drs.scenario.tables import Table
 from ncp_sim import Host, Map
+from ncp_sim.wire.addressing import is_receive_socket, is_send_socket, other_socket_of
 
 NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]*")
 """The name of an actor, or of one of its connections."""
@@ -35,11 +36,11 @@ class EndpointSpec:
         method = table.choice("method", ("I", "D"), "D" if simplex else "I")
         if simplex and method == "I":
             raise table.error("method", 'ICP always makes a pair; simplex needs method = "D"')
-        if method == "I" and not socket & 1:
-            advice = f'use "{socket + 1:X}", or add method = "D" or simplex = true'
+        if method == "I" and is_receive_socket(socket):
+            advice = f'use "{other_socket_of(socket):X}", or add method = "D" or simplex = true'
             raise table.error(key, f"a socket for ICP is odd: {advice}")
-        if method == "D" and not simplex and socket & 1:
-            advice = f'use "{socket - 1:X}", or add simplex = true'
+        if method == "D" and not simplex and is_send_socket(socket):
+            advice = f'use "{other_socket_of(socket):X}", or add simplex = true'
             raise table.error(key, f"a duplex is named by its even receive socket: {advice}")
         return cls(socket, method, simplex, table.integer("byte_size", 1, 255, 8))
 
@@ -47,7 +48,7 @@ class EndpointSpec:
     def sockets(self) -> tuple[int, ...]:
         """The sockets that a listener holds."""
         duplex = self.method == "D" and not self.simplex
-        return (self.socket, self.socket + 1) if duplex else (self.socket,)
+        return (self.socket, other_socket_of(self.socket)) if duplex else (self.socket,)
 
     def server(self, host: Host) -> IStreamServerEndpoint:
         if self.method == "I":

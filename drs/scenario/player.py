@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf
 
+from drs.events import ExpectationDecided, Narration, ScenarioActor, ScenarioEnded, ScenarioStarted
+from drs.protocol import DRS_SOCKET
 from drs.scenario.model import Actor, ConnectionRef
 from drs.scenario.runtime import Runtime, StepFailed
 from drs.scenario.steps import Scenario, Step
 from drs.scenario.tables import ScenarioError
-from drs.service import DRS_SOCKET, FormStore, Service, StoreError
+from drs.service import FormStore, Service, StoreError
 from drs.text import printable
 from ncp_sim import Host
+from ncp_sim.event_format import EventMapping
 from ncp_sim.services import SERVICES, service
-from ncp_sim.trace import Event, Observer
+from ncp_sim.trace import Observer
 
 DRAIN_SECONDS = 10
 """How long the network runs on after the last step, so that a close or the like can finish."""
@@ -65,13 +68,15 @@ def play(
         if failure is None:
             clock.run(clock.seconds() + DRAIN_SECONDS)
         runtime.raise_input_error()
-    runtime.emit(None, "outcome", ok=failure is None, met=runtime.met)
+    runtime.emit(None, ScenarioEnded, ok=failure is None, met=runtime.met)
     if observer_errors:
         raise observer_errors[0]
     return Outcome(runtime.met, failure, net.in_use())
 
 
-def _call_observer(observer: Observer, observer_errors: list[Exception], event: Event) -> None:
+def _call_observer(
+    observer: Observer, observer_errors: list[Exception], event: EventMapping
+) -> None:
     """Pass on an event, and keep any error, such as a full disk, for `play` to raise at the end.
 
     If the error were raised here, the transport would take it for a fault of one connection.
@@ -87,23 +92,23 @@ def _set_up(runtime: Runtime, store: FormStore) -> None:
     """Report the start of the run, and start the hosts, the listeners and the DRS."""
     setup, net = runtime.setup, runtime.net
     actors = [
-        {
-            "name": actor.name,
-            "kind": actor.kind,
-            "site": f"{actor.site:02X}",
-            "code": actor.code,
-            "listens": actor.listens and f"{actor.listens.socket:08X}",
-            "method": actor.listens and actor.listens.method,
-        }
+        ScenarioActor(
+            name=actor.name,
+            kind=actor.kind,
+            site=actor.site,
+            code=actor.code,
+            listens=actor.listens.socket if actor.listens else None,
+            method=actor.listens.method if actor.listens else None,
+        )
         for actor in setup.actors.values()
     ]
     runtime.emit(
         None,
-        "scenario",
+        ScenarioStarted,
         name=setup.name,
         title=setup.title,
         story=setup.story,
-        socket=f"{DRS_SOCKET:08X}",
+        socket=DRS_SOCKET,
         codepage=setup.codepage,
         actors=actors,
     )
@@ -118,19 +123,26 @@ def _set_up(runtime: Runtime, store: FormStore) -> None:
 
 async def _play_steps(runtime: Runtime, steps: list[Step]) -> str | None:
     """Play the steps in order. If one fails, stop and give the description of its failure."""
-    for step in steps:
-        runtime.step += 1
+    for number, step in enumerate(steps, 1):
+        runtime.emitter.step = number
         if step.say:
-            runtime.emit(None, "say", text=step.say)
+            runtime.emit(None, Narration, step.say)
         try:
             for part in step.parts:
                 await part.play(runtime)
                 runtime.raise_input_error()
         except StepFailed as failed:
             runtime.raise_input_error()
-            details = {"wanted": failed.wanted, "got": failed.got, "notes": failed.notes}
-            runtime.emit(failed.who, "expect", ok=False, line=step.line, **details)
+            runtime.emit(
+                failed.who,
+                ExpectationDecided,
+                ok=False,
+                line=step.line,
+                wanted=failed.wanted,
+                got=failed.got,
+                notes=failed.notes,
+            )
             who = f"{failed.who.name} " if failed.who else ""
-            summary = f"step {runtime.step}, line {step.line}: {who}wanted {failed.wanted}"
+            summary = f"step {number}, line {step.line}: {who}wanted {failed.wanted}"
             return "; ".join([summary, f"got {failed.got}", *failed.notes])
     return None

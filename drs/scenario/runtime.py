@@ -1,19 +1,21 @@
 """The state of one run of a scenario, and all that a step can reach, wait for and report."""
 
 from collections.abc import Callable
-from functools import partial
+from math import inf
 
-from twisted.internet.defer import Deferred
-
+from drs.events import ExpectationDecided
 from drs.preview import amount, preview, quote
 from drs.scenario.connection import MAX_UNREAD_BITS, ActorConnection
+from drs.scenario.emitter import Emitter
 from drs.scenario.model import ConnectionRef, Setup
 from drs.scenario.placeholders import fill_placeholders
 from drs.scenario.slot import ConnectionSlot
 from drs.scenario.tables import ScenarioError
+from drs.waiting import Waiters, poll
 from ncp_sim import Clock, Network
 from ncp_sim.clock import Timer
 from ncp_sim.telnet import UserTelnet
+from ncp_sim.wire.addressing import format_site, format_socket, send_socket_of
 
 QUIET_SECONDS = 5
 """When no actor's data has moved for this long, `settle` takes it that no more is on its way."""
@@ -46,8 +48,8 @@ class Runtime:
         self.setup = setup
         self.clock = Clock()
         self.net = Network(seed, map=setup.map, clock=self.clock)
-        self.step = 0
-        """The number of the step that is playing, counted from 1."""
+        self.emitter = Emitter(self.net.trace, setup.drs_site)
+        self.emit = self.emitter.emit
         self.met = 0
         """How many expectations have been met."""
         self._slots: dict[str, ConnectionSlot] = {}
@@ -56,8 +58,9 @@ class Runtime:
             for name, actor in setup.actors.items()
             if actor.kind == "telnet"
         }
-        self._alarm = Timer(self.clock)
-        self._waiter: Deferred[None] | None = None
+        self._waiters = Waiters()
+        self._waits_in_progress = 0
+        self._wake_timer = Timer(self.clock)
         # The keys of a dictionary keep their order, so failures list these the same way each time.
         self._open_connections: dict[ActorConnection, None] = {}
         self._bits_moved_on_closed = 0
@@ -66,8 +69,7 @@ class Runtime:
     def slot(self, who: ConnectionRef) -> ConnectionSlot:
         if who.name not in self._slots:
             host, telnet = self.net.host(who.actor.site), self._telnets.get(who.actor.name)
-            emit = partial(self.emit, who)
-            self._slots[who.name] = ConnectionSlot(who, host, telnet, emit, self._on_change)
+            self._slots[who.name] = ConnectionSlot(who, host, telnet, self.emitter, self._on_change)
         return self._slots[who.name]
 
     def fill(self, template: str) -> str:
@@ -76,14 +78,10 @@ class Runtime:
 
     # Reporting.
 
-    def emit(self, who: ConnectionRef | None, event: str, /, **fields: object) -> None:
-        site = self.setup.drs_site if who is None else who.actor.site
-        self.net.trace.emit("drs", site, event, step=self.step, who=who and who.name, **fields)
-
     def passed(self, who: ConnectionRef | None, wanted: str) -> None:
         """Count and report an expectation that has been met."""
         self.met += 1
-        self.emit(who, "expect", ok=True, wanted=wanted)
+        self.emit(who, ExpectationDecided, ok=True, wanted=wanted)
 
     def describe(self, connection: ActorConnection) -> str:
         """Say, for a failure's `got`, what is unread on a connection and whether it has closed."""
@@ -109,7 +107,7 @@ class Runtime:
         If it were raised there, the transport would take it for a fault of one connection.
         """
         self._input_error = self._input_error or error
-        self._rouse()
+        self._wake_soon()
 
     def raise_input_error(self) -> None:
         """Raise the first error that `set_input_error` was given, if there was one."""
@@ -144,11 +142,14 @@ class Runtime:
         The patience starts again whenever data moves to or from a scripted actor. Other traffic
         does not count, or two services that answer each other would keep a step waiting for ever.
         """
-        if done():
-            return
         clock, patience = self.clock, self.setup.patience
-        moved, deadline = self._bits_moved(), clock.seconds() + patience
-        while not done():
+        moved: int | None = None
+        deadline, deadline_timer = inf, Timer(clock)
+
+        def check() -> bool:
+            nonlocal moved, deadline
+            if done():
+                return True
             self.raise_input_error()
             if connection.closed:
                 raise StepFailed(connection.who, wanted, self.describe(connection))
@@ -157,9 +158,15 @@ class Runtime:
             elif clock.seconds() >= deadline:
                 notes = self._explain_stuck(connection.who, wanted)
                 raise StepFailed(connection.who, wanted, self.describe(connection), notes)
-            self._waiter = Deferred()
-            self._alarm.start(deadline - clock.seconds(), self._wake)
-            await self._waiter
+            deadline_timer.start(deadline - clock.seconds(), self._waiters.wake)
+            return False
+
+        self._waits_in_progress += 1
+        try:
+            await self._waiters.until(check)
+        finally:
+            self._waits_in_progress -= 1
+            deadline_timer.stop()
 
     async def settle(self, decided: Callable[[], bool] = lambda: False) -> None:
         """Wait until no more data is on its way, or until `decided`.
@@ -168,10 +175,15 @@ class Runtime:
         """
         clock = self.clock
         moved, moved_at = self._bits_moved(), clock.seconds()
-        while not (decided() or clock.idle or clock.seconds() >= moved_at + QUIET_SECONDS):
-            await self.net.sleep(POLL_INTERVAL)
+
+        def settled() -> bool:
+            nonlocal moved, moved_at
             if self._bits_moved() != moved:
                 moved, moved_at = self._bits_moved(), clock.seconds()
+            return decided() or clock.idle or clock.seconds() >= moved_at + QUIET_SECONDS
+
+        if not settled():
+            await poll(clock, settled, POLL_INTERVAL, timeout=inf)
 
     def _explain_stuck(self, who: ConnectionRef, wanted: str) -> list[str]:
         quiet = f"no data has moved for {self.setup.patience:g} seconds (the patience)"
@@ -196,24 +208,22 @@ class Runtime:
         elif connection in self._open_connections:
             del self._open_connections[connection]
             self._bits_moved_on_closed += connection.bits_moved
-        self._rouse()
+        self._wake_soon()
 
-    def _rouse(self) -> None:
-        # The next step must not run from inside the NCP's delivery of this data.
-        if self._waiter is not None:
-            self._alarm.start(0, self._wake)
-
-    def _wake(self) -> None:
-        assert self._waiter is not None
-        waiter, self._waiter = self._waiter, None
-        waiter.callback(None)
+    def _wake_soon(self) -> None:
+        # The caller may be the NCP, in the middle of delivering data. A step that resumed at once
+        # would run inside the NCP, so it resumes in a call of its own at the same simulated time.
+        if self._waits_in_progress:
+            self._wake_timer.start(0, self._waiters.wake)
 
     def _placeholder_value(self, name: str, field: str) -> str:
         who = ConnectionRef(name, self.setup.actors[name.partition(".")[0]])
         if field == "site":
-            return f"{who.actor.site:02X}"
+            return format_site(who.actor.site)
         listens = who.actor.listens if name == who.actor.name else None
         socket = self.slot(who).socket if listens is None else listens.socket
         if socket is None:
             raise StepFailed(who, f"a socket for {{{name}.{field}}}", "no connection")
-        return f"{socket | (field == 'send_socket'):08X}"
+        return format_socket(
+            send_socket_of(socket) if field == "send_socket" else socket, padded=True
+        )

@@ -8,7 +8,9 @@ from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory, connectionDone
 from twisted.python.failure import Failure
 
-from drs.scenario.connection import ActorConnection, Emit, OnChange
+from drs.events import StepAction
+from drs.scenario.connection import ActorConnection, OnChange
+from drs.scenario.emitter import Emitter
 from drs.scenario.model import ConnectionRef, EndpointSpec
 from ncp_sim import Host
 from ncp_sim.telnet import Signal, TelnetConnection, UserTelnet
@@ -21,8 +23,8 @@ class ConnectionSlot:
     another. A name that listens accepts every caller at once, and the later callers' connections
     collect their data until `advance` makes them current.
 
-    `telnet` is the actor's TELNET if it is at a terminal. `emit` and `on_change` are passed on to
-    each `ActorConnection`.
+    `telnet` is the actor's TELNET if it is at a terminal. `emitter` and `on_change` are passed on
+    to each `ActorConnection`.
     """
 
     def __init__(
@@ -30,19 +32,19 @@ class ConnectionSlot:
         who: ConnectionRef,
         host: Host,
         telnet: UserTelnet | None,
-        emit: Emit,
+        emitter: Emitter,
         on_change: OnChange,
     ) -> None:
         self.who = who
         self.listens: EndpointSpec | None = None
         self._host = host
         self._telnet = telnet
-        self._emit = emit
+        self._emitter = emitter
         self._on_change = on_change
-        self._connections = [ActorConnection(who, emit, on_change)]
+        self._connections = [ActorConnection(who, emitter, on_change)]
         self._current_index = 0
         self._factory = Factory.forProtocol(self._unopened)
-        self._printer = _TelnetAdapter(self._unopened, emit)
+        self._printer = _TelnetAdapter(self._unopened, emitter)
 
     @property
     def current(self) -> ActorConnection:
@@ -80,16 +82,16 @@ class ConnectionSlot:
         return self._add() if last.connected else last
 
     def _add(self) -> ActorConnection:
-        self._connections.append(ActorConnection(self.who, self._emit, self._on_change))
+        self._connections.append(ActorConnection(self.who, self._emitter, self._on_change))
         return self._connections[-1]
 
 
 class _TelnetAdapter:
     """A TELNET `Printer` that passes what happens on each connection to an `ActorConnection`."""
 
-    def __init__(self, build: Callable[[], ActorConnection], emit: Emit) -> None:
+    def __init__(self, build: Callable[[], ActorConnection], emitter: Emitter) -> None:
         self._build = build
-        self._emit = emit
+        self._emitter = emitter
         self._connections: dict[TelnetConnection, ActorConnection] = {}
 
     def opened(self, telnet: TelnetConnection) -> None:
@@ -101,7 +103,8 @@ class _TelnetAdapter:
         self._connections[telnet].bits_received(Bits.from_bytes(text))
 
     def signal(self, telnet: TelnetConnection, signal: Signal) -> None:
-        self._emit("act", text=f"gets the TELNET signal {signal.name}")
+        who, text = self._connections[telnet].who, f"gets the TELNET signal {signal.name}"
+        self._emitter.emit(who, StepAction, text, action="signal_received")
 
     def closed(self, telnet: TelnetConnection, error: BaseException | None) -> None:
         reason = connectionDone if error is None else Failure(error)

@@ -1,10 +1,10 @@
 """The names that a scenario's steps set up, against which each later step is checked."""
 
+from drs.protocol import DRS_SOCKET
 from drs.scenario.model import NAME, ConnectionRef, EndpointSpec, Setup
 from drs.scenario.payload import typed_lines
 from drs.scenario.placeholders import FIELDS, fill_placeholders
 from drs.scenario.tables import Table, suggest
-from drs.service import DRS_SOCKET
 
 
 class SymbolTable:

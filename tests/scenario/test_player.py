@@ -130,16 +130,17 @@ def test_steps_that_should_pass(play_steps, steps, options):
     assert play_steps(*steps, **options).failure is None
 
 
-def test_a_process_on_a_dummy_connection_must_expect_its_data(play_steps):
+@pytest.mark.parametrize("data", ["unexpected", "TERMINATED EMPLOYEES"])
+def test_a_process_on_a_dummy_connection_must_expect_its_data(play_steps, data):
     outcome = play_steps(
         'who = "a.cc", call = "DRS"',
         'command = "ANN\\nDUPLEXCONNECT (47, {a.socket}, C, 41, 301, I, COPY, COPY)"',
-        'who = "b", type = "unexpected"',
+        f'who = "b", type = "{data}"',
         "close = true",
         'who = "a", expect_close = true',
         call='call = "DRS"',
     )
-    assert 'wanted a clean close; got "unexpected' in outcome.failure
+    assert f'wanted a clean close; got "{data}' in outcome.failure
 
 
 def test_an_actor_with_too_much_unread_stops_reading_until_it_is_expected(play_steps, monkeypatch):
@@ -289,8 +290,42 @@ def test_the_seed_decides_the_noise_and_nothing_else_varies(play_steps):
         play_steps(*steps, f'who = "b", expect = {data}', seed=seed, observers=[events.append])
         return events[1:]
 
-    assert trace(1) == trace(1)
-    assert trace(1) != trace(2)
+    one, two = trace(1), trace(2)
+    assert all(any(event.get("damaged") for event in events) for events in (one, two))
+    assert one == trace(1)
+    assert one != two
+
+
+def test_each_act_names_its_step_by_the_key_in_the_file(play_steps):
+    line = '["UTAH", "SRI"]'
+    steps = [
+        'send = "abc"',
+        'signal = "BREAK"',
+        "wait = 1",
+        "reading = false",
+        'ping = "UCLA-91"',
+        "close = true",
+        'who = "a.x", listen = "201"',
+        f"cut = {line}",
+        f"restore = {line}",
+        f"noise = {line}, rate = 0.1",
+        'partition = ["UTAH"]',
+        "heal = true",
+        'stop_imp = "UTAH"',
+        'start_imp = "UTAH"',
+        'crash = "UTAH-10"',
+        'restart = "UTAH-10"',
+        'lose = ["UTAH-10", "UCLA-91"]',
+        'slow_reader = "UTAH-10"',
+        'send_raw = "04 00 00 00", from = "UTAH-10"',
+    ]
+    events, telnet = [], 'kind = "telnet"\n'
+    outcome = play_steps(*steps, a=telnet, b=telnet + 'listen = "301"', observers=[events.append])
+    assert outcome.failure is None
+    keys = [step.removeprefix('who = "a.x", ').split()[0] for step in steps]
+    acts = [event for event in events if event["event"] == "act"]
+    assert [act["action"] for act in acts] == ["call", *keys[:2], "signal_received", *keys[2:]]
+    assert [(act["action"], act["bits"]) for act in acts if "bits" in act] == [("send", 24)]
 
 
 def test_a_map_can_be_changed_or_replaced(play_steps, write):
