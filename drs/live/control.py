@@ -20,21 +20,28 @@ _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
 
 
 class ControlGateway(TcpGateway):
-    """Sends edited lines of ASCII until method C takes the connection, and then bytes as they are.
+    """A TCP connection to `--control`, which is carried to the DRS as a control connection.
 
-    Nothing is said on a dummy connection when it is taken. Our own DRS calls `dummy_taken`. Of one
-    across a cable we learn as a user does, from the ACK, if another of the `gateways` gets it.
+    It starts as text: what the caller types is edited into lines of ASCII. If a CONNECT takes the
+    connection by method C, it becomes a party to a job, and its bytes pass untouched from then on.
+
+    The DRS sends nothing on a dummy connection when it takes it, so the gateway has to find out in
+    another way. A DRS in this process calls `note_dummy_taken`. A DRS on an outside host cannot do
+    that. So every gateway watches its own replies for the ACK of a CONNECT, which names both
+    parties, and tells any other gateway that is one of them.
+
+    `gateways` holds all the server's gateways, each under its own site and receive socket.
     """
 
     def __init__(
         self,
         clock: IReactorTime,
-        everyone: set[TcpEnd],
+        tcp_connections: set[TcpEnd],
         pool: HostPool,
         target: Address,
         gateways: dict[Address, "ControlGateway"],
     ) -> None:
-        super().__init__(clock, everyone, pool, target)
+        super().__init__(clock, tcp_connections, pool, target)
         self._gateways = gateways
         self._address: Address | None = None
         self._telnet = TelnetFilter()
@@ -45,7 +52,7 @@ class ControlGateway(TcpGateway):
         self._sent = self._answered = 0
         # These two are keyed by the number of the line sent, which is also that of its answer.
         self._notes: dict[int, str] = {}
-        self._hidden: set[int] = set()
+        self._hidden_answers: set[int] = set()
         self._held = b""
 
     def join(self, network: NcpEnd) -> None:
@@ -54,13 +61,15 @@ class ControlGateway(TcpGateway):
         super().join(network)
 
     def become_party(self) -> None:
+        """Stop editing lines, and send on what has been typed since the last line end."""
         self._is_party = True
         super().received(self._editor.take_unfinished())
 
     def received(self, data: bytes) -> None:
-        if self._telnet.spoken or not self._is_party:
+        if self._telnet.speaks_telnet or not self._is_party:
             data, replies = self._telnet.feed(data, keys=not self._is_party)
-            if not self.blocked:  # or a caller that never reads could pile them up
+            # Replies to a caller that is not reading are dropped, or they would pile up.
+            if not self.blocked:
                 self.write(replies)
         if self._is_party:
             super().received(data)
@@ -74,8 +83,8 @@ class ControlGateway(TcpGateway):
 
     def deliver(self, data: bytes) -> None:
         if not self._is_party:
-            data = b"".join(map(self._follow, _LINES.findall(data)))
-        self.write(data.replace(IAC, 2 * IAC) if self._telnet.spoken else data)
+            data = b"".join(map(self._annotate_reply, _LINES.findall(data)))
+        self.write(data.replace(IAC, 2 * IAC) if self._telnet.speaks_telnet else data)
 
     def broken(self, cause: str) -> None:
         if self._is_party:
@@ -103,37 +112,38 @@ class ControlGateway(TcpGateway):
             pieces, note = self._encoder.encode(unsent.popleft(), unsent)
             # A long line goes in pieces, and the caller gets only the answer to the last.
             last = self._sent + len(pieces) - 1
-            self._hidden.update(range(self._sent, last))
+            self._hidden_answers.update(range(self._sent, last))
             if note is not None:
                 self._notes[last] = note
             self._sent = last + 1
             text += b"\r\n".join([*pieces, b""])
         super().received(bytes(text))
 
-    def _follow(self, piece: bytes) -> bytes:
+    def _annotate_reply(self, piece: bytes) -> bytes:
         """What to show for a line from the DRS, or part of one, with any note ahead of it."""
         replies = self._reader.feed(piece)
         shown, self._held = self._held + piece, b""
         number = self._answered
-        if not replies and (number in self._notes or number in self._hidden):
+        if not replies and (number in self._notes or number in self._hidden_answers):
             # Only the whole line tells whether it is the answer that is to be changed.
             if len(shown) <= MAX_LINE:
                 shown, self._held = b"", shown
         elif replies and isinstance(answer := replies[0], Answer):
             self._answered += 1
-            if number in self._hidden:
-                self._hidden.remove(number)
+            if number in self._hidden_answers:
+                self._hidden_answers.remove(number)
                 return b""
             if note := self._notes.pop(number, None):
                 shown = encode_replies(Information(f"note: {note}")) + shown
             if isinstance(answer, JobStarted):
                 for party in answer.user, answer.server:
-                    dummy_taken(
+                    note_dummy_taken(
                         self._gateways, Address(party.site, receive_socket_of(party.socket))
                     )
         return shown
 
 
-def dummy_taken(gateways: dict[Address, ControlGateway], user: Address) -> None:
+def note_dummy_taken(gateways: dict[Address, ControlGateway], user: Address) -> None:
+    """Tell the gateway at the address `user`, if there is one, that method C has taken it."""
     if dummy := gateways.get(user):
         dummy.become_party()

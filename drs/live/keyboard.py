@@ -25,20 +25,24 @@ _SENT_PLAIN = "typographic quotes and blanks in this line were sent as plain ASC
 
 
 class TelnetFilter:
-    """Takes the commands of RFC 854 out of a stream, and refuses every option.
+    """A filter that takes the commands of RFC 854 out of a stream, and refuses every option.
 
-    That leaves `telnet` editing and echoing its own lines, and sends `nc` nothing strange.
-    Twisted's decoder will not do here: it rewrites line ends, and fails on Ctrl-D and Ctrl-Z.
+    With every option refused, `telnet` edits and echoes its own lines. No option is offered, so a
+    plain program such as `nc` receives only text. Twisted's decoder is not used, because it
+    rewrites line ends and fails on Ctrl-D and Ctrl-Z.
     """
 
     def __init__(self) -> None:
-        self.spoken = False
+        self.speaks_telnet = False
         """Whether the caller has sent any command, and so is more than a plain TCP program."""
         self._held = b""
         self._in_subnegotiation = False
 
     def feed(self, data: bytes, *, keys: bool = True) -> tuple[bytes, bytes]:
-        """The data, and the replies. With `keys`, commands that edit become those keys."""
+        """Return the data without its commands, and the refusals to send back.
+
+        With `keys`, a command to erase or interrupt is replaced by the key that `LineEditor` knows.
+        """
         data, self._held = self._held + data, b""
         text, replies = bytearray(), bytearray()
         start = 0
@@ -55,10 +59,11 @@ class TelnetFilter:
             elif self._in_subnegotiation:
                 self._in_subnegotiation = code != _SE
             elif code < _FIRST_COMMAND or code == IAC[0]:
+                # A doubled IAC is one byte of data. So is an IAC that no command follows.
                 text += IAC
                 start -= code != IAC[0]
             else:
-                self.spoken = True
+                self.speaks_telnet = True
                 self._in_subnegotiation = code == _SB
                 text += _KEYS.get(code, b"") if keys else b""
                 if code in _REFUSALS:
@@ -67,7 +72,11 @@ class TelnetFilter:
 
 
 class LineEditor:
-    """A line ends with LF, CR LF, CR NUL or CR. Backspace and Delete erase; Ctrl-U starts again."""
+    """An editor that collects typed bytes into lines.
+
+    A line ends with LF, CR LF, CR NUL or CR. Backspace and Delete erase a character, and Ctrl-U
+    erases the line.
+    """
 
     def __init__(self) -> None:
         self._line = bytearray()
@@ -133,8 +142,8 @@ class LineEncoder:
 def seven_bit(line: bytes | TooLong) -> tuple[bytes, str | None]:
     """A line that the old TELNET can carry, and a note for the user if it is not what they typed.
 
-    Bytes over 7F are that protocol's signals. Where ASCII has no twin, SUB marks the place, and
-    the DRS refuses the line.
+    Bytes over 7F are that protocol's signals. A character with no equivalent in ASCII is sent as
+    SUB, which makes the DRS refuse the line.
     """
     if isinstance(line, TooLong) or len(line) > MAX_LINE:
         return OVERLONG, None

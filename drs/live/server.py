@@ -17,7 +17,7 @@ from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
 from drs.live.context import ConsoleContext
-from drs.live.control import ControlGateway, dummy_taken
+from drs.live.control import ControlGateway, note_dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, UdpBinding
 from drs.live.log_file import LogFile
@@ -129,7 +129,7 @@ class Server:
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = Offload(self._reactor)
-            taken = partial(dummy_taken, self._gateways)
+            taken = partial(note_dummy_taken, self._gateways)
             self._service = Service(
                 drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken
             )

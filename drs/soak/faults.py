@@ -4,7 +4,11 @@ from dataclasses import dataclass
 from random import Random
 from typing import Any
 
+from bitstring import Bits
+
+from drs.hexadecimal import hex_preview
 from ncp_sim import ARPANET_1971, Faults
+from ncp_sim.subnet.map import imp_of
 
 EVERY_SITE = frozenset(range(256))
 _NO_SITE: frozenset[int] = frozenset()
@@ -27,7 +31,10 @@ class FaultAction:
         )
 
     def __str__(self) -> str:
-        shown = [each.hex()[:60] if isinstance(each, bytes) else each for each in self.arguments]
+        shown = [
+            hex_preview(Bits.from_bytes(each), 30) if isinstance(each, bytes) else each
+            for each in self.arguments
+        ]
         return f"at {self.at:.3f} s: {self.method} {shown}{' control' * self.control}"
 
 
@@ -71,7 +78,7 @@ def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool)
 
     target = random.choice([site, site, drs_site])
     whose = "the DRS's" if target == drs_site else "a user's"
-    imp = target % 64
+    imp = imp_of(target)
     line = random.choice([ends for ends in ARPANET_1971.speeds if imp in ends])
     source, destination = random.sample([site, drs_site], 2)
     between = frozenset([site])

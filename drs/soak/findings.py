@@ -6,7 +6,7 @@ from enum import Enum
 
 
 class Invariant(Enum):
-    """Something that must hold in every run. Its value says it in words, for messages."""
+    """A property that must hold in every run. Its value says it in words, for messages."""
 
     ALLOCATION = "no sender exceeds its allocation"
     RFNM = "no sender sends before its RFNM"

@@ -12,6 +12,7 @@ from drs.soak.form_generators import as_bits
 from drs.soak.plan import CloseMode, PartyPlan, PartyStep
 from ncp_sim.clock import Timer
 from ncp_sim.scripted import ScriptedProtocol
+from ncp_sim.wire.addressing import is_send_socket, send_socket_of
 
 
 class PlannedConnection(ScriptedProtocol):
@@ -86,7 +87,8 @@ class PartyConnection(PlannedConnection):
     def connectionMade(self) -> None:
         super().connectionMade()
         if self.party.method == "C":
-            self.socket = self.transport.getHost().socket + self.party.socket % 2
+            receive = self.transport.getHost().socket
+            self.socket = send_socket_of(receive) if is_send_socket(self.party.socket) else receive
         else:
             self.continue_plan()
 

@@ -13,6 +13,7 @@ from random import Random
 from drs.soak.faults import PlannedFault, draw_faults
 from drs.soak.form_generators import ReferenceForm, draw_form
 from ncp_sim import ARPANET_1971
+from ncp_sim.subnet.map import imp_of
 
 _EMPTY_SITE = 0xC1  # Its IMP is on the map, but no host is attached there.
 _FAULT_FREE_SHARE = 0.3
@@ -132,7 +133,7 @@ class UserPlan:
 
 @dataclass(frozen=True)
 class Plan:
-    """All that one seed will do."""
+    """The plan of one seed: where the DRS is, and all its users and faults."""
 
     seed: int
     drs_site: int
@@ -164,7 +165,7 @@ def draw_plan(seed: int) -> Plan:
 
 
 def _in_west(site: int) -> bool:
-    return ARPANET_1971.imp(site % 64).longitude < -100
+    return ARPANET_1971.imp(imp_of(site)).longitude < -100
 
 
 class _PlanGenerator:
@@ -227,6 +228,7 @@ class _PlanGenerator:
     def _party(self, duplex: bool, sending: bool) -> tuple[PartyPlan, ReferenceForm | None]:
         random = self._random
         method = random.choice("CID" if duplex else "CD")
+        # The socket is odd for an ICP, and for the party that sends in a simplex job.
         socket = next(self._sockets) + (method == "I" if duplex else sending)
         # A dummy begins as a TELNET connection, and keeps that byte size.
         sends, receives = (8, 8) if method == "C" else (self._byte_size(), self._byte_size())

@@ -1,3 +1,5 @@
+"""`drs run` and `drs demo` as commands."""
+
 import json
 import os
 import subprocess
