@@ -24,16 +24,22 @@ from drs.waiting import Waiters
 from ncp_sim import Address, Host, NcpTransport
 from ncp_sim.address import parse_socket
 from ncp_sim.direct import Pair
+from ncp_sim.wire.addressing import (
+    is_receive_socket,
+    is_send_socket,
+    receive_socket_of,
+    send_socket_of,
+)
 
 __all__ = ["Client", "ControlLost", "Job", "Nak", "Party", "Reply", "Termination"]
 
 _T = TypeVar("_T")
-_AnyAck = replies.Ack | replies.JobStarted
+_AnyAck = replies.Ack | replies.ConnectAck
 _Information = list[replies.Information | replies.WhichForm]
 
 
 class ControlLost(Exception):
-    """The control connection ended before the answer came. Jobs run on without it."""
+    """The error when the control connection ends before an answer. Jobs run on without it."""
 
 
 @dataclass(frozen=True)
@@ -71,8 +77,10 @@ class Job:
     terminations: list[Termination | None]
     """How each form ended, in the order that the forms were named; None while it runs."""
     _client: "Client" = field(repr=False)
-    _reads: list[Address] = field(repr=False)
-    _sockets: list[Address] = field(repr=False)
+    _named: list[Address] = field(repr=False)
+    """The user's socket and the server's, as the CONNECT named them and a TERMINATE will."""
+    _in_use: list[Address] = field(repr=False)
+    """The sockets at which they are connected, which differ from those for method I."""
 
     async def codes(self) -> list[int]:
         """Wait for every form to end, and give their codes in the order that they were named."""
@@ -83,8 +91,9 @@ class Job:
         """Close both parties' connections. A job that has ended is left alone."""
         if all(self.terminations):
             return
-        # Name where a running form writes: a socket that has closed may be a later job's by now.
-        address = self._sockets[1 - self.terminations.index(None)]
+        # ABORT names a job by a socket. Use the one that a running form writes to, because a socket
+        # that has closed may belong to a later job by now.
+        address = self._in_use[1 - self.terminations.index(None)]
         try:
             await self._client.abort(address.site, address.socket)
         except Nak:
@@ -93,15 +102,16 @@ class Job:
 
 
 class Client:
-    """One control connection; get one from `open`. Calls may overlap, and are answered in order.
+    """A user of the service, with one control connection. Get one from `open`.
 
-    Each raises `Nak` if the service refuses it, and `ControlLost` if the connection ends first.
+    Calls may overlap, and are answered in order. Each raises `Nak` if the service refuses it, and
+    `ControlLost` if the connection ends first.
     """
 
     def __init__(self, host: Host, site: int, socket: int) -> None:
         self.host = host
         self._service = site, socket
-        self._control = _Control(self._terminated)
+        self._control = _ControlProtocol(self._terminated)
         self._jobs: list[Job] = []
         self._dummies: dict[Address, tuple[Host, Pair, IProtocol]] = {}
 
@@ -111,7 +121,7 @@ class Client:
     ) -> Self:
         """Call the service from `host`, and give it a user ID."""
         client = cls(host, host.map.site(site), parse_socket(socket))
-        await client._call(host, client._control)
+        await client._open_connection(host, client._control)
         try:
             await client.command(uid)
         except Exception:
@@ -121,14 +131,14 @@ class Client:
 
     async def command(self, line: str) -> Reply:
         """Send any one line."""
-        return await self._control.ask([line], lambda ack, lines: Reply(ack.words, lines))
+        return await self._control.exchange([line], lambda ack, lines: Reply(ack.words, lines))
 
     async def define(self, name: str, source: str) -> list[str]:
         """Store a form under this user ID, and give the warnings about it."""
         # If the service refused the DEFFORM, it would take the form's text for commands.
         name = requests.parse_name(requests.normalize(name))
         script = [requests.DefForm(name).line, *form_lines(source), requests.EndForm(name).line]
-        return await self._control.ask(script, lambda _, warnings: warnings)
+        return await self._control.exchange(script, lambda _, warnings: warnings)
 
     async def purge(self, name: str) -> None:
         await self.command(requests.Purge(name).line)
@@ -147,20 +157,22 @@ class Client:
         nothing but data.
         """
         host = host or self.host
-        greeted = _Control(lambda *_: None)
-        await self._call(host, greeted)
-        address = greeted.transport.getHost()
-        self._dummies[address] = host, greeted.transport.detach(), protocol
+        control = _ControlProtocol(lambda *_: None)
+        await self._open_connection(host, control)
+        address = control.transport.getHost()
+        self._dummies[address] = host, control.transport.detach(), protocol
         return Party(address.site, address.socket, "C")
 
     async def simplex(self, source: Party, sink: Party, form: str) -> Job:
         """Apply a form to what `source` sends, and give the result to `sink`."""
-        source, sink = _dummy_half(source, 1), _dummy_half(sink, 0)
-        if not parse_socket(source.socket) & 1 and parse_socket(sink.socket) & 1:
+        source, sink = _dummy_half(source, send_socket_of), _dummy_half(sink, receive_socket_of)
+        source_socket, sink_socket = parse_socket(source.socket), parse_socket(sink.socket)
+        if is_receive_socket(source_socket) and is_send_socket(sink_socket):
             raise ValueError("the source has the odd socket and the sink the even one: swap them")
         return await self._connect([source, sink], (form,))
 
     async def duplex(self, user: Party, server: Party, to_server: str, to_user: str) -> Job:
+        """Join a user and a server, with a form for each direction."""
         return await self._connect([user, server], (to_server, to_user))
 
     async def abort(self, host: str | int, socket: int | str) -> None:
@@ -174,7 +186,7 @@ class Client:
             _, (_, pair, _) = self._dummies.popitem()
             pair.abort()
 
-    async def _call(self, host: Host, control: "_Control") -> None:
+    async def _open_connection(self, host: Host, control: "_ControlProtocol") -> None:
         await connectProtocol(host.client_endpoint(*self._service), control)
         await control.until(lambda: control.greeted)
 
@@ -190,36 +202,38 @@ class Client:
 
         # This runs as the ACK is read, since a TERMINATE may be the very next line.
         def connected(ack: _AnyAck, information: list[str]) -> Job:
-            assert isinstance(ack, replies.JobStarted)
+            assert isinstance(ack, replies.ConnectAck)
             job = Job(ack.job, [None] * len(forms), self, named, [ack.user, ack.server])
             self._jobs.append(job)
             for address in named:
-                if dummy := self._dummies.pop(replace(address, socket=address.socket & ~1), None):
+                receiving = Address(address.site, receive_socket_of(address.socket))
+                if dummy := self._dummies.pop(receiving, None):
                     NcpTransport(*dummy).start()
             return job
 
-        return await self._control.ask([requests.Connect(user, server, forms).line], connected)
+        return await self._control.exchange([requests.Connect(user, server, forms).line], connected)
 
     def _terminated(self, report: replies.Terminate, information: _Information) -> None:
         running = [
             (job, index)
             for job in self._jobs
             for index, termination in enumerate(job.terminations)
-            if termination is None and job._reads[index] == report.source
+            if termination is None and job._named[index] == report.source
         ]
         notes = [each.text for each in information]
         if information and isinstance(which := information[0], replies.WhichForm):
             notes = notes[1:]
             wanted = which.job, ROLES.index(which.role)
             running = [(job, index) for job, index in running if (job.number, index) == wanted]
-        for job, index in running[:1]:  # there is none for a CONNECT sent by `command`
+        # No job matches if its CONNECT was sent with `command`.
+        for job, index in running[:1]:
             job.terminations[index] = Termination(report.code, "\n".join(notes) or None)
             if all(job.terminations):
                 self._jobs.remove(job)
 
 
 @dataclass
-class _Question:
+class _Exchange:
     """Some lines that were sent together. The first NAK among their replies is the answer."""
 
     replies_due: int
@@ -228,8 +242,8 @@ class _Question:
     nak: Nak | None = None
 
 
-class _Control(Protocol):
-    """Sorts what the service says into the greeting, replies and TERMINATEs."""
+class _ControlProtocol(Protocol):
+    """The client's end of a control connection, which matches answers to the lines sent."""
 
     transport: NcpTransport
 
@@ -238,21 +252,21 @@ class _Control(Protocol):
         self._terminated = terminated
         self._reader = replies.ReplyReader()
         self._information: _Information = []
-        self._questions: deque[_Question] = deque()
+        self._exchanges: deque[_Exchange] = deque()
         self._waiters = Waiters()
         self._lost: str | None = None
 
-    async def ask(self, lines: list[str], interpret: Callable[[_AnyAck, list[str]], _T]) -> _T:
+    async def exchange(self, lines: list[str], interpret: Callable[[_AnyAck, list[str]], _T]) -> _T:
         for line in lines:
             if "\n" in line or not line.isascii():
                 raise ValueError(f"the control connection takes single lines of ASCII: {line!r}")
-        question = _Question(len(lines), interpret)
-        self._questions.append(question)
+        exchange = _Exchange(len(lines), interpret)
+        self._exchanges.append(exchange)
         self.transport.write("".join(f"{line}\r\n" for line in lines).encode("ascii"))
-        await self.until(lambda: not question.replies_due)
-        if question.nak is not None:
-            raise question.nak
-        result: _T = question.result
+        await self.until(lambda: not exchange.replies_due)
+        if exchange.nak is not None:
+            raise exchange.nak
+        result: _T = exchange.result
         return result
 
     async def until(self, done: Callable[[], bool]) -> None:
@@ -278,22 +292,22 @@ class _Control(Protocol):
             information, self._information = self._information, []
             if isinstance(reply, replies.Terminate):
                 self._terminated(reply, information)
-            elif isinstance(reply, replies.Answer) and self._questions:
+            elif isinstance(reply, replies.Answer) and self._exchanges:
                 self._answered(reply, [each.text for each in information])
 
     def _answered(self, answer: replies.Answer, information: list[str]) -> None:
-        question = self._questions[0]
-        question.replies_due -= 1
-        if not question.replies_due:
-            self._questions.popleft()
+        exchange = self._exchanges[0]
+        exchange.replies_due -= 1
+        if not exchange.replies_due:
+            self._exchanges.popleft()
         if isinstance(answer, Nak):
-            question.nak = question.nak or answer
-        elif not question.replies_due and question.nak is None:
-            question.result = question.interpret(answer, information)
+            exchange.nak = exchange.nak or answer
+        elif not exchange.replies_due and exchange.nak is None:
+            exchange.result = exchange.interpret(answer, information)
 
 
-def _dummy_half(party: Party, gender: int) -> Party:
-    """A dummy connection goes by its receive socket, and sends from the next."""
+def _dummy_half(party: Party, half: Callable[[int], int]) -> Party:
+    """For method C, the party with the socket of its pair that `half` picks."""
     if party.method.upper() != "C":
         return party
-    return replace(party, socket=parse_socket(party.socket) & ~1 | gender)
+    return replace(party, socket=half(parse_socket(party.socket)))

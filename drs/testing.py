@@ -1,6 +1,7 @@
 """Fixtures for pytest, which finds them wherever this package is installed.
 
-Every pytest run there loads this module, so the network and Twisted are imported only on use.
+Pytest loads this module on every run, even in projects that never use it. So each fixture imports
+the network and Twisted only when a test asks for it.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Users' text on its way in from a file, and on its way out to a terminal."""
+"""Users' text on its way in from a file or a keyboard, and on its way out to a terminal."""
 
 import codecs
 import re
@@ -26,7 +26,7 @@ FORM_COMMENTS = re.compile(
 """The `comments` to give `read_text` for a file that holds a form."""
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -39,17 +39,19 @@ _NOT_PLAIN_TEXT = {
     b"PK\x03\x04": "a zip archive or a word processor's document",
     b"\x1f\x8b": "compressed with gzip",
 }
-# What editors slip into ASCII text has the same bytes in all the Windows code pages: curly quotes,
-# dashes, the ellipsis and the non-breaking space. Other characters differ from page to page. A
-# double quote inside a word is more likely a letter of a DOS or Macintosh page, unless it opens
-# a literal such as E“TEXT”.
-_DOUBTFUL = re.compile(r"[^\x00-\x7f‘’“”–—…\xa0]|(?ai:(?<=[a-z])(?<!\b[abeox])[“”](?=[a-z]))")
+# This finds a character that we cannot trust in a file that we have only guessed is Windows-1252.
+# Curly quotes, dashes, the ellipsis and the non-breaking space are trusted, since they have the
+# same bytes in all the Windows code pages. The exception is a double quote inside a word, which is
+# more likely a letter of a DOS or Macintosh page, unless it opens a literal such as E“TEXT”.
+_CODE_PAGE_DEPENDENT = re.compile(
+    r"[^\x00-\x7f‘’“”–—…\xa0]|(?ai:(?<=[a-z])(?<!\b[abeox])[“”](?=[a-z]))"
+)
 _LINE_END = re.compile(r"\r\r\n|\r\n|\r")
 _UNSAFE_CATEGORIES = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 
 
 class TextError(Exception):
-    """A file cannot be read as text. The message is for the user, and safe for a terminal."""
+    """The error when a file cannot be read as text. Its message is safe for a terminal."""
 
     def __init__(self, path: Path, cause: str, line: int | None = None) -> None:
         place = f"{path}" if line is None else f"{path}:{line}"
@@ -57,7 +59,7 @@ class TextError(Exception):
 
 
 class EncodingError(TextError):
-    """The file's encoding is in doubt, so that naming the right one would put it right."""
+    """A `TextError` that the user could cure by naming the file's encoding."""
 
 
 def read_text(
@@ -78,7 +80,7 @@ def read_text(
     for start, kind in _NOT_PLAIN_TEXT.items():
         if data.startswith(start):
             raise TextError(path, f"this is {kind}; save it as plain text")
-    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
     if known := marked or encoding or _wide_encoding(data):
         text = _decode(path, data, known)
     else:
@@ -101,7 +103,7 @@ def decode_line(line: bytes, *, certain: bool = False) -> str:
         return line.decode("utf-8")
     except UnicodeDecodeError:
         text = line.decode("cp1252", "replace")
-        return _DOUBTFUL.sub("\ufffd", text) if certain else text
+        return _CODE_PAGE_DEPENDENT.sub("\ufffd", text) if certain else text
 
 
 def printable(text: str) -> str:
@@ -141,7 +143,7 @@ def _size(count: int) -> str:
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 with no mark: the only way to read such bytes as largely ASCII."""
+    """Detect UTF-16 or UTF-32 with no byte-order mark, by which of them gives largely ASCII."""
     head = data[:4096]
     if b"\0" in head:
         for name in ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
@@ -156,9 +158,9 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
         if len(data) % 2 and encoding.startswith(("utf-16", "utf-32")):
             # DOS's COPY appends its Ctrl-Z as one byte, whatever the encoding.
             data = data.removesuffix(b"\x1a")
-        return _tidy(data.decode(encoding))
+        return _normalize(data.decode(encoding))
     except UnicodeDecodeError as error:
-        line = _tidy(data[: error.start].decode(encoding, "replace")).count("\n") + 1
+        line = _normalize(data[: error.start].decode(encoding, "replace")).count("\n") + 1
         cause = f"byte {data[error.start]:02X} is not valid {encoding}; save the file as UTF-8"
         raise EncodingError(path, cause, line) from None
     except (LookupError, ValueError):
@@ -168,19 +170,19 @@ def _decode(path: Path, data: bytes, encoding: str) -> str:
 
 def _decode_unmarked(path: Path, data: bytes, comments: re.Pattern[str] | None) -> str:
     try:
-        return _tidy(data.decode("utf-8"))
+        return _normalize(data.decode("utf-8"))
     except UnicodeDecodeError:
-        text = _tidy(data.decode("cp1252", "replace"))
+        text = _normalize(data.decode("cp1252", "replace"))
     _refuse_binary(path, text)
-    if data.count(b"\x40") > data.count(b"\x20") and _tidy(data.decode("cp037")).isascii():
+    if data.count(b"\x40") > data.count(b"\x20") and _normalize(data.decode("cp037")).isascii():
         raise EncodingError(path, "the file looks like EBCDIC (cp037); save it as UTF-8")
     significant = comments.sub(_drop_comment, text) if comments else text
-    if doubt := _DOUBTFUL.search(significant):
+    if found := _CODE_PAGE_DEPENDENT.search(significant):
         cause = (
-            f"the file is not UTF-8, and what Windows-1252 reads as {doubt[0]!r} is another "
+            f"the file is not UTF-8, and what Windows-1252 reads as {found[0]!r} is another "
             "character in other code pages; save the file as UTF-8"
         )
-        raise EncodingError(path, cause, significant.count("\n", 0, doubt.start()) + 1)
+        raise EncodingError(path, cause, significant.count("\n", 0, found.start()) + 1)
     return text
 
 
@@ -188,8 +190,8 @@ def _drop_comment(match: re.Match[str]) -> str:
     return match[0] if match["comment"] is None else "\n" * match[0].count("\n")
 
 
-def _tidy(text: str) -> str:
-    """Without the marks of the system that saved it: line ends, byte-order marks, end of file."""
+def _normalize(text: str) -> str:
+    """The text with LF line ends, and without byte-order marks or end-of-file padding."""
     text = _LINE_END.sub("\n", text)
     if "\n" not in text:
         text = text.replace("\x85", "\n")  # EBCDIC's new line
@@ -197,7 +199,7 @@ def _tidy(text: str) -> str:
     text = text.lstrip("\ufeff").replace("\n\ufeff", "\n")
     body = text.rstrip("\x1a\0\n")
     tail = text[len(body) :].partition("\x1a")[0]
-    # Zeros after text are padding; zeros alone are binary data.
+    # Zeros after text are padding. A file of only zeros keeps them, and is refused as binary.
     return body + tail.replace("\0", "") if body else tail
 
 

@@ -14,7 +14,7 @@ REPLIES = {
         3, Address(0x47, 0x102)
     ),
     "ACK": replies.Ack(),
-    "ACK job 1: user 06:601, server 04:400": replies.JobStarted(
+    "ACK job 1: user 06:601, server 04:400": replies.ConnectAck(
         1, Address(6, 0x601), Address(4, 0x400)
     ),
     " ACK": replies.Information("ACK"),

@@ -9,7 +9,7 @@ from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
 from drs.live.keyboard import IAC, LineEditor, LineEncoder, TelnetFilter
-from drs.protocol.replies import Answer, Information, JobStarted, ReplyReader, encode_replies
+from drs.protocol.replies import Answer, ConnectAck, Information, ReplyReader, encode_replies
 from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address
 from ncp_sim.bridge import HostPool, NcpEnd, TcpEnd, TcpGateway
@@ -135,7 +135,7 @@ class ControlGateway(TcpGateway):
                 return b""
             if note := self._notes.pop(number, None):
                 shown = encode_replies(Information(f"note: {note}")) + shown
-            if isinstance(answer, JobStarted):
+            if isinstance(answer, ConnectAck):
                 for party in answer.user, answer.server:
                     note_dummy_taken(
                         self._gateways, Address(party.site, receive_socket_of(party.socket))

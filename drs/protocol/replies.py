@@ -2,11 +2,13 @@
 
 import re
 from dataclasses import dataclass
+from typing import cast
 
+from drs.events import Role
 from drs.text import printable
 from ncp_sim import Address
 
-ROLES = ("user", "server")
+ROLES: tuple[Role, Role] = ("user", "server")
 """The two parties of a job, in the order that a CONNECT names them."""
 
 _GREETING = re.compile(
@@ -17,7 +19,8 @@ _ADDRESS = "([0-9A-F]{2}):([0-9A-F]{1,8})"
 _JOB_STARTED = re.compile(rf"ACK job ([0-9]{{1,18}}): user {_ADDRESS}, server {_ADDRESS}")
 _WHICH_FORM = re.compile(r" job ([0-9]{1,18}), reading the (user|server)")
 _TERMINATE = re.compile(r"TERMINATE, ([0-9A-F]{2}), ([0-9A-F]{8}), (-?[0-9]{1,18})")
-# The longest true line is a listing of a whole form with every character written as an escape.
+# The reader drops the rest of a longer line. The service never sends one, even when it lists a
+# form of the greatest size that is all on one line and all escapes.
 _LONGEST_LINE = 4 << 20
 
 
@@ -52,7 +55,7 @@ class WhichForm:
     """Information that tells which form the next TERMINATE is about, if its socket does not."""
 
     job: int
-    role: str
+    role: Role
 
     @property
     def text(self) -> str:
@@ -75,7 +78,7 @@ class Ack:
 
 
 @dataclass(frozen=True)
-class JobStarted:
+class ConnectAck:
     """The ACK of a CONNECT. It gives the socket at which each party is connected."""
 
     job: int
@@ -121,7 +124,7 @@ class Unrecognized:
     line: str
 
 
-Answer = Ack | JobStarted | Nak
+Answer = Ack | ConnectAck | Nak
 """Each line from the user gets exactly one of these, in order. `isinstance` takes this union."""
 
 ServiceLine = Greeting | Information | WhichForm | Answer | Terminate | Unrecognized
@@ -130,11 +133,11 @@ ServiceLine = Greeting | Information | WhichForm | Answer | Terminate | Unrecogn
 def parse_reply(line: str) -> ServiceLine:
     """Read one line from the service, given without its line end."""
     if match := _WHICH_FORM.fullmatch(line):
-        return WhichForm(int(match[1]), match[2])
+        return WhichForm(int(match[1]), cast(Role, match[2]))
     if line.startswith(" "):
         return Information(line[1:])
     if match := _JOB_STARTED.fullmatch(line):
-        return JobStarted(int(match[1]), _address(*match.group(2, 3)), _address(*match.group(4, 5)))
+        return ConnectAck(int(match[1]), _address(*match.group(2, 3)), _address(*match.group(4, 5)))
     if line.startswith("ACK"):
         return Ack(line[4:])
     if line.startswith("NAK"):

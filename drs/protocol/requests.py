@@ -4,8 +4,10 @@ import re
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from drs.events import Role
 from drs.protocol.replies import Nak
 from ncp_sim import Address, Map
+from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, same_gender
 
 MAX_LINE = 4096
 """The most bytes in a line, without its line end."""
@@ -48,7 +50,7 @@ _LONGEST_QUOTE = 24
 class PartySpec:
     """One of the two processes of a CONNECT, as the line names it."""
 
-    role: str
+    role: Role
     site: int
     socket: int
     method_text: str
@@ -282,8 +284,8 @@ def _connect(duplex: bool, parameters: list[str], map: Map | None) -> Connect:
         _check_duplex(server)
     elif "I" in (user.method, server.method):
         raise Nak("method I makes a pair of connections, so it needs DUPLEXCONNECT")
-    elif user.socket & 1 == server.socket & 1:
-        kind = "odd, to send" if user.socket & 1 else "even, to receive"
+    elif same_gender(user.socket, server.socket):
+        kind = "odd, to send" if is_send_socket(user.socket) else "even, to receive"
         rule = "data flows from an odd socket to an even one"
         if "C" in (user.method, server.method):
             rule += ", and a dummy connection sends from the socket after the one in its greeting"
@@ -306,7 +308,7 @@ def _command(word: str) -> str:
     raise Nak(f"no command is named {_quote(word)}; {advice}")
 
 
-def _party(role: str, parameters: list[str], map: Map | None) -> PartySpec:
+def _party(role: Role, parameters: list[str], map: Map | None) -> PartySpec:
     site, *sockets, method = parameters
     *send_socket, socket = (_socket(text) for text in sockets)
     if not _METHOD.fullmatch(method):
@@ -320,9 +322,10 @@ def _party(role: str, parameters: list[str], map: Map | None) -> PartySpec:
 def _check_duplex(party: PartySpec) -> None:
     if party.method == "I":
         return
-    if party.socket & 1:
-        raise Nak(f"{party} is odd; name its even receive socket, as in {party.socket - 1:X}")
-    if party.send_socket is not None and not party.send_socket & 1:
+    if is_send_socket(party.socket):
+        even = receive_socket_of(party.socket)
+        raise Nak(f"{party} is odd; name its even receive socket, as in {even:X}")
+    if party.send_socket is not None and not is_send_socket(party.send_socket):
         raise Nak(f"the {party.role}'s send socket {party.send_socket:X} must be odd")
 
 

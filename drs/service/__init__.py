@@ -1,10 +1,26 @@
 """The Data Reconfiguration Service of RFC 166, as a program on one host of the network.
 
-`control` talks to an originating user, and `commands` carries out each line.
-`store` keeps the forms. A CONNECT becomes a `job`, which joins its two `parties` and runs
-a `relay` for each direction.
+Talking to a user:
 
-This package imports `drs.forms` and `ncp_sim`, and knows nothing of scenarios or the command line.
+- `server` has `Service`, which listens for users and joins the other parts together.
+- `control` reads the lines of one control connection, and writes the replies.
+- `session` carries out each line, once `drs.protocol` has parsed it.
+- `definition` collects a form's text between DEFFORM and ENDFORM.
+
+Keeping forms:
+
+- `repository` finds a form by its name, among the user's own or in the library.
+- `store` is the SQLite file that holds users' forms.
+
+Running a CONNECT:
+
+- `job_table` holds the jobs, and decides which of them and which connections a user may name.
+- `job` takes one job from start to finish. Its docstring explains how a job ends.
+- `parties` connects to each of a job's two parties, by method C, I or D.
+- `relay` passes the data of one direction through its form.
+- `scheduler` shares the processor among the forms that are busy.
+
+This package knows nothing of the client, scenarios or the command line.
 """
 
 from drs.protocol import DRS_SITE, DRS_SOCKET

@@ -12,21 +12,23 @@ from twisted.logger import Logger
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from drs.events import ControlLine
 from drs.protocol.form_text import find_lost_character
 from drs.protocol.replies import Ack, Greeting, Information, Nak, ServiceLine, encode_replies
 from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
+from ncp_sim.events import Direction
 from ncp_sim.telnet import LineSplitter, Nvt, Signal, TooLong
 
 # One message can hold a thousand lines, and other users must not wait for them all.
-_LINES_A_TURN = 16
+_LINES_PER_SLICE = 16
 
 _log = Logger()
 
 
-class Dialogue(Protocol):
-    """What gives the lines their meaning."""
+class SessionInterface(Protocol):
+    """What a control connection needs of its `Session`, which carries out the lines."""
 
     @property
     def uid(self) -> str | None: ...
@@ -36,29 +38,35 @@ class Dialogue(Protocol):
     def awaits_jobs(self) -> bool:
         """Whether a TERMINATE is still to come."""
 
-    async def obey(self, line: str) -> None:
+    async def dispatch(self, line: str) -> None:
         """Carry out a line and acknowledge it, or raise `Nak`."""
 
-    def line_lost(self, cause: str) -> None: ...
+    def line_lost(self, cause: str) -> None:
+        """Take note that a line was refused before it could be read as text."""
 
 
 @implementer(IHalfCloseableProtocol, IPushProducer)
-class Control(Nvt):
-    """Reads no further while a line is being carried out, or while replies are piling up."""
+class ControlConnection(Nvt):
+    """The service's end of one control connection.
+
+    It hands lines to its session one at a time. It stops reading while a line is being carried out
+    and while the user is not taking the replies, so a user cannot make it buffer without limit.
+    While it is open, it is listed in `registry`, where method C finds it.
+    """
 
     def __init__(
         self,
         host: Host,
-        directory: dict[Address, "Control"],
-        dialogue: Callable[["Control"], Dialogue],
+        registry: dict[Address, "ControlConnection"],
+        make_session: Callable[["ControlConnection"], SessionInterface],
     ) -> None:
         super().__init__()
-        self.dialogue = dialogue(self)
+        self.session = make_session(self)
         self._host = host
-        self._directory = directory
+        self._registry = registry
         self._splitter = LineSplitter(MAX_LINE)
         self._lines: deque[bytes | TooLong] = deque()
-        self._working = self._backed_up = self._reserved = False
+        self._working = self._output_full = self._reserved = False
         self._input_over = self._quitting = False
 
     @property
@@ -67,7 +75,7 @@ class Control(Nvt):
         return self.transport.getPeer()
 
     def connectionMade(self) -> None:
-        self._directory[self.user] = self
+        self._registry[self.user] = self
         self.transport.registerProducer(self, True)
         self.send(Greeting(self._host.site, self.user))
 
@@ -78,7 +86,7 @@ class Control(Nvt):
         if self._host.trace.active:
             for line in text.splitlines():
                 self._emit_line("send", line)
-        # One write, since a listing of many thousand lines must not hold up other users.
+        # A listing can have many thousand lines. Writing each one apart would hold up other users.
         self.send_text(text)
 
     def inform(self, *lines: str) -> None:
@@ -88,139 +96,144 @@ class Control(Nvt):
         self.send(Ack())
 
     def quit(self) -> None:
-        """Hang up, after the reply to the line in hand."""
+        """Close after the reply to the current line, without waiting for any TERMINATE."""
         self._quitting = True
-        self.dismiss()
+        self.close_when_done()
 
-    def dismiss(self) -> None:
-        """Carry out no more lines, and hang up when no TERMINATE is owed."""
+    def close_when_done(self) -> None:
+        """Carry out no more lines, and close once every TERMINATE has been sent."""
         self._lines.clear()
         self._input_over = True
-        self.proceed()
+        self.advance()
 
-    def proceed(self) -> None:
-        """Carry out the lines that wait. When no more can come and nothing is owed, hang up."""
+    def advance(self) -> None:
+        """Do what the state calls for next: pause, carry out lines, close, or read on."""
         if self._working:
             return
-        if self._backed_up or self._reserved:
+        if self._output_full or self._reserved:
             self.transport.pauseProducing()
         elif self._lines:
             self._working = True
             self.transport.pauseProducing()
             Deferred.fromCoroutine(self._work())
-        elif self._quitting or (self._input_over and not self.dialogue.awaits_jobs):
+        elif self._quitting or (self._input_over and not self.session.awaits_jobs):
             self.transport.loseConnection()
         else:
             self.transport.resumeProducing()
 
-    # As a dummy connection, for method C.
+    # Method C uses these to take the connection over as a dummy.
 
     @property
     def is_open(self) -> bool:
         return self.transport.connected and not self.transport.disconnecting
 
     @property
-    def occupation(self) -> str | None:
+    def busy_reason(self) -> str | None:
         """Why the connection cannot serve as a dummy now, if it cannot."""
         if self._reserved:
             return "another CONNECT has taken it"
-        if self.dialogue.defining:
+        if self.session.defining:
             return "a definition is open on it"
         if self._working or self._lines:
             return "it has commands to finish"
-        if self.dialogue.awaits_jobs:
+        if self.session.awaits_jobs:
             return "it controls a job of its own"
         return None
 
     def reserve(self) -> None:
-        """Stop reading. What comes now is data after `surrender`, or commands after `release`."""
+        """Stop reading while a CONNECT is under way.
+
+        What the user sends meanwhile becomes the job's data if `detach` follows, and is read as
+        commands if `release` does.
+        """
         self._reserved = True
-        self.proceed()
+        self.advance()
 
     def release(self) -> None:
         self._reserved = False
-        self.proceed()
+        self.advance()
 
-    def surrender(self) -> Pair:
-        self._unlist()
+    def detach(self) -> Pair:
+        self._unregister()
         return self.transport.detach()
 
-    # From the transport.
+    # The transport calls these.
 
     def text_received(self, text: bytes) -> None:
-        # A break hands over even what a reserved connection was holding, which was meant as data.
+        # When a connection breaks, the transport delivers what it holds even though it is paused.
+        # On a reserved connection that text was meant as data, so it must not be run as commands.
         if not (self._input_over or self._reserved):
             self._lines.extend(self._splitter.feed(text))
-            self.proceed()
+            self.advance()
 
     def signal_received(self, signal: Signal) -> None:
         """Ignored, as RFC 166 says of TELNET's control characters."""
 
     def interrupt_received(self) -> None:
-        """Ignored: to pass over text would join the ends of two commands into a third."""
+        """Ignored. A SYNCH discards text, which could join parts of two commands into a third."""
 
     def pauseProducing(self) -> None:
-        self._backed_up = True
-        self.proceed()
+        self._output_full = True
+        self.advance()
 
     def resumeProducing(self) -> None:
-        self._backed_up = False
-        self.proceed()
+        self._output_full = False
+        self.advance()
 
     stopProducing = resumeProducing
 
     def readConnectionLost(self) -> None:
         self._input_over = True
-        self.proceed()
+        self.advance()
 
     def writeConnectionLost(self) -> None:
         """Lines that were sent before the user hung up are still carried out."""
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
-        self._unlist()
+        self._unregister()
 
     async def _work(self) -> None:
         done = 0
-        while self._lines and not self._backed_up:
+        while self._lines and not self._output_full:
             try:
-                await self._carry_out(self._lines.popleft())
+                await self._handle_line(self._lines.popleft())
             except Nak as nak:
                 self.send(nak)
             except Exception:
                 _log.failure("a command failed")
                 self.send(Nak("the service failed; its operator has the details"))
             done += 1
-            if self._lines and done % _LINES_A_TURN == 0:
+            if self._lines and done % _LINES_PER_SLICE == 0:
                 await deferLater(self._host.clock, 0)
         self._working = False
-        self.proceed()
+        self.advance()
 
-    async def _carry_out(self, line: bytes | TooLong) -> None:
+    async def _handle_line(self, line: bytes | TooLong) -> None:
         if isinstance(line, TooLong):
             self._emit_line("receive", b"(too long)")
-            raise self._lose_line(f"a line is at most {MAX_LINE:,} bytes")
+            raise self._discard_line(f"a line is at most {MAX_LINE:,} bytes")
         self._emit_line("receive", line)
         text = line.decode("ascii")
-        if (index := find_lost_character(text, self.dialogue.defining)) >= 0:
-            raise self._lose_line(f"character {index + 1} of the line is not ASCII")
-        await self.dialogue.obey(text)
+        if (index := find_lost_character(text, self.session.defining)) >= 0:
+            raise self._discard_line(f"character {index + 1} of the line is not ASCII")
+        await self.session.dispatch(text)
 
-    def _lose_line(self, cause: str) -> Nak:
-        self.dialogue.line_lost(cause)
+    def _discard_line(self, cause: str) -> Nak:
+        self.session.line_lost(cause)
         return Nak(cause)
 
-    def _unlist(self) -> None:
-        if self._directory.get(self.user) is self:
-            del self._directory[self.user]
+    def _unregister(self) -> None:
+        if self._registry.get(self.user) is self:
+            del self._registry[self.user]
 
-    def _emit_line(self, direction: str, text: bytes) -> None:
-        self._host.trace.emit(
-            "drs",
-            self._host.site,
-            "line",
-            peer=self.user.host,
-            local=f"{self.transport.getHost().socket:08X}",
-            foreign=f"{self.user.socket:08X}",
-            direction=direction,
-            text=text.decode("ascii"),
+    def _emit_line(self, direction: Direction, text: bytes) -> None:
+        self._host.trace.record(
+            ControlLine(
+                self._host.site,
+                peer=self.user.site,
+                local=self.transport.getHost().socket,
+                foreign=self.user.socket,
+                direction=direction,
+                text=text.decode("ascii"),
+            )
         )

@@ -19,12 +19,12 @@ class Definition:
         self._size += len(piece)
         # The last line end is not stored, so it does not count.
         if self._size - piece.endswith("\n") > MAX_SOURCE:
-            self.spoil(f"a form's source is at most {MAX_SOURCE // 1024} KiB")
+            self.invalidate(f"a form's source is at most {MAX_SOURCE // 1024} KiB")
         if self._error is not None:
             raise Nak(f"{self._error}; end with ENDFORM ({self.name}) and start again")
         self._pieces.append(piece)
 
-    def spoil(self, cause: str) -> None:
+    def invalidate(self, cause: str) -> None:
         """Record that a line was lost, so that what is left is not stored as if it were whole."""
         if self._error is None:
             number = sum(piece.count("\n") for piece in self._pieces) + 1

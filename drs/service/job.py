@@ -1,4 +1,26 @@
-"""One CONNECT, from calling its parties until its last TERMINATE."""
+"""One CONNECT, from calling its parties until its last TERMINATE.
+
+A job has one relay for each form: one in a simplex job, and two in a duplex. A relay is over when
+its form has an `Ending` and both its input and its output connection have closed. Only then is its
+TERMINATE sent, because until the output has closed, some of it could still be lost.
+
+Some endings concern one direction alone. When a form's input ends, the form finishes what it has,
+and its output is delivered and closed. When a receiver closes early, the relay closes its input.
+Either way that form is reported as soon as it is over, and the other direction runs on.
+
+A return, a failure or a broken connection ends the whole job, through `shut_down`, in four steps:
+
+1. Each relay stops taking input. It still reads and drops what comes, and its form works through
+   what it was already given.
+2. Each output is delivered and closed.
+3. The inputs are closed, and then any connection that the job held but did not use.
+4. The forms are reported, starting with the one that caused the ending.
+
+An ABORT skips the waiting: it closes every connection at once, and discards undelivered output.
+
+Connections close in whatever order the network brings. So no code waits for one step to finish.
+A relay calls `advance_ending` after each change, and that takes whichever step has become due.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,20 +30,19 @@ from twisted.internet.defer import CancelledError, Deferred, FirstError, gatherR
 from drs.forms import Form
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PartySpec
-from drs.service.parties import Attempt
+from drs.service.parties import ConnectAttempt
 from drs.service.relay import Ending, Relay
-from drs.service.turns import Turns
+from drs.service.scheduler import Scheduler
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Connection, Receiver, State
+from ncp_sim.wire.addressing import is_send_socket, other_socket_of
 
 
 class Job:
-    """Calls `terminated` once for each form, and `finished` when nothing is left open.
+    """A reconfiguration between two parties.
 
-    A form that reaches the end of its input is reported as soon as its own direction is closed.
-    Any other ending makes the job wind down: each output is delivered and closed, then each input
-    is closed, and then the forms are reported, starting with the one that caused it.
+    It calls `terminated` once for each form, and `finished` when nothing is left open.
     """
 
     def __init__(
@@ -29,8 +50,8 @@ class Job:
         number: int,
         uid: str,
         host: Host,
-        turns: Turns,
-        attempts: list[Attempt],
+        scheduler: Scheduler,
+        attempts: list[ConnectAttempt],
         forms: list[tuple[str, Form]],
         terminated: Callable[[Relay], None],
         finished: Callable[["Job"], None],
@@ -38,7 +59,7 @@ class Job:
         self.number = number
         self.uid = uid
         self.host = host
-        self.turns = turns
+        self.scheduler = scheduler
         self.duplex = len(forms) == 2
         self.relays: list[Relay] = []
         self.pairs: dict[PartySpec, Pair] = {attempt.party: Pair() for attempt in attempts}
@@ -49,8 +70,8 @@ class Job:
         self._connecting: Deferred[list[None]] | None = None
         self._abort_reason = ""
         self._unreported: list[Relay] = []
-        self._spares: list[Connection] = []
-        self._winding_down = False
+        self._unused_ends: list[Connection] = []
+        self._shutting_down = False
 
     async def connect(self) -> None:
         """Call both parties at once. If either fails, undo both and raise `Nak`."""
@@ -68,9 +89,9 @@ class Job:
         self._make_relays()
 
     def start(self) -> None:
-        self._keep_spares()
+        self._watch_unused_ends()
         for relay in self.relays:
-            relay.announce()
+            relay.emit_start()
         for relay in self.relays:
             relay.start()
 
@@ -79,7 +100,7 @@ class Job:
             self._abort_reason = reason
             self._connecting.cancel()
             return
-        self._winding_down = True
+        self._shutting_down = True
         for relay in self.relays:
             relay.abort(reason)
 
@@ -91,36 +112,41 @@ class Job:
         """Whether the CONNECT named this socket or the other of its pair, or has used it."""
         return any(end.foreign == address for end in self._ends) or any(
             party.site == address.site
-            and address.socket in (party.socket, party.socket ^ self.duplex, party.send_socket)
+            and (
+                address.socket in (party.socket, party.send_socket)
+                or (self.duplex and address.socket == other_socket_of(party.socket))
+            )
             for party in self.pairs
         )
 
-    # For the relays.
+    # The relays call these.
 
-    def wind_down(self, first: Relay, others: Ending) -> None:
-        """A return, a failure or a break in one direction ends the other too."""
-        if self._winding_down:
+    def shut_down(self, first: Relay, others: Ending) -> None:
+        """End the whole job because of the relay `first`. Any other gets the ending `others`."""
+        if self._shutting_down:
             return
-        self._winding_down = True
+        self._shutting_down = True
         self._unreported.sort(key=lambda relay: relay is not first)
         for relay in self.relays:
             if relay is not first:
                 relay.stop(others)
 
-    def review(self) -> None:
+    def advance_ending(self) -> None:
         """Take the next step toward the end, if one is due."""
-        # Inputs close last: some hosts drop a whole pair, unread, at the first CLS.
-        if self._winding_down and all(each.output_over and each.ending for each in self.relays):
+        # Inputs close after outputs. At the first CLS some hosts close both connections of a pair,
+        # and would lose any output that they had not yet read.
+        if self._shutting_down and all(each.output_over and each.ending for each in self.relays):
             for relay in self.relays:
                 relay.receiver.abort(relay.cause)
         if all(relay.over for relay in self.relays):
-            for spare in list(self._spares):
-                spare.abort(self.relays[0].cause)
-            # An abort can end a connection at once, and so bring a review inside this one.
-            if self._unreported and not self._spares:
+            for end in list(self._unused_ends):
+                end.abort(self.relays[0].cause)
+            # An abort can close a connection at once, which calls this method again. That inner
+            # call may have reported the forms already.
+            if self._unreported and not self._unused_ends:
                 self._finished(self)
                 self._report(self._unreported)
-        elif not self._winding_down:
+        elif not self._shutting_down:
             self._report([relay for relay in self._unreported if relay.over])
 
     @property
@@ -139,28 +165,28 @@ class Job:
 
     def _make_relays(self) -> None:
         user, server = self.pairs
-        ways = [(user, server), (server, user)]
+        directions = [(user, server), (server, user)]
         if not self.duplex:
-            ways = [(source, sink) for source, sink in ways if source.socket & 1]
-        for (source, sink), (name, form) in zip(ways, self._forms, strict=True):
+            directions = [each for each in directions if is_send_socket(each[0].socket)]
+        for (source, sink), (name, form) in zip(directions, self._forms, strict=True):
             receiver, sender = self.pairs[source].receiver, self.pairs[sink].sender
             assert receiver is not None
             assert sender is not None
             self.relays.append(Relay(self, name, form, source, receiver, sender))
         self._unreported = list(self.relays)
 
-    def _keep_spares(self) -> None:
-        """A simplex job uses half of a dummy connection. The other half idles until the end."""
+    def _watch_unused_ends(self) -> None:
+        """A simplex job uses one half of a dummy. The other stays open until the job ends."""
         used = [end for relay in self.relays for end in (relay.receiver, relay.sender)]
-        self._spares = [end for end in self._ends if end not in used]
-        for spare in list(self._spares):
-            spare.on_end(partial(self._spare_ended, spare))
-            if isinstance(spare, Receiver):
-                spare.resume()
+        self._unused_ends = [end for end in self._ends if end not in used]
+        for end in list(self._unused_ends):
+            end.on_end(partial(self._unused_end_closed, end))
+            if isinstance(end, Receiver):
+                end.resume()
 
-    def _spare_ended(self, spare: Connection, error: Exception | None) -> None:
-        self._spares.remove(spare)
-        self.review()
+    def _unused_end_closed(self, end: Connection, error: Exception | None) -> None:
+        self._unused_ends.remove(end)
+        self.advance_ending()
 
     def _report(self, relays: list[Relay]) -> None:
         self._unreported = [relay for relay in self._unreported if relay not in relays]

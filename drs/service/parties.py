@@ -10,62 +10,69 @@ from drs.protocol.requests import PartySpec
 from ncp_sim import Host, HostDead, icp
 from ncp_sim.direct import Pair, connect_duplex, connect_simplex
 from ncp_sim.ncp import Cause
+from ncp_sim.wire.addressing import is_receive_socket, send_socket_of
 
 
-class Dummy(Protocol):
+class DummyConnection(Protocol):
     """A control connection, as method C sees it."""
 
     def reserve(self) -> None: ...
-    def surrender(self) -> Pair: ...
+    def detach(self) -> Pair: ...
     def release(self) -> None: ...
     @property
     def is_open(self) -> bool: ...
 
 
-class Attempt:
-    """A party's connections, which are not yet the job's: they can still be given back."""
+class ConnectAttempt:
+    """An attempt to connect to one party.
 
-    def __init__(self, party: PartySpec, dummy: Dummy | None) -> None:
+    A job needs both of its parties. So after `begin`, it calls either `take` to keep the
+    connections, or `undo` to close them and give back any dummy.
+    """
+
+    def __init__(self, party: PartySpec, dummy: DummyConnection | None) -> None:
         self.party = party
         self._dummy = dummy
         self._pair = Pair()
-        self._calling: Deferred[None] = succeed(None)
+        self._connecting: Deferred[None] = succeed(None)
 
     def begin(self, host: Host, duplex: bool) -> Deferred[None]:
         if self._dummy is None:
-            self._calling = Deferred.fromCoroutine(self._connect(host, duplex))
+            self._connecting = Deferred.fromCoroutine(self._connect(host, duplex))
         else:
             self._dummy.reserve()
-        return self._calling
+        return self._connecting
 
     def check(self) -> None:
-        """One party may have gone while the other was being called."""
+        """Raise `Nak` if the dummy closed while the other party was being called."""
         if self._dummy is not None and not self._dummy.is_open:
             raise Nak(f"{self.party} closed its dummy connection")
 
     def take(self) -> Pair:
-        return self._pair if self._dummy is None else self._dummy.surrender()
+        return self._pair if self._dummy is None else self._dummy.detach()
 
     def undo(self) -> None:
-        self._calling.cancel()
-        # With a cause, so that a party does not take the close for an empty stream.
+        self._connecting.cancel()
+        # Give a cause, or the party would take the close for the normal end of an empty stream.
         self._pair.abort(Cause.ABORTED)
         if self._dummy is not None:
             self._dummy.release()
 
     async def _connect(self, host: Host, duplex: bool) -> None:
         try:
-            self._pair = await _call(host, self.party, duplex)
+            self._pair = await _open_pair(host, self.party, duplex)
         except ConnectError as error:
             hint = host.map.decimal_hint(self.party.site) if isinstance(error, HostDead) else ""
             raise Nak(f"{self.party} by method {self.party.method}: {error}{hint}") from None
 
 
-async def _call(host: Host, party: PartySpec, duplex: bool) -> Pair:
+async def _open_pair(host: Host, party: PartySpec, duplex: bool) -> Pair:
     ncp, site, size = host.ncp, party.site, party.byte_size
     if party.method == "I":
-        return await icp.call(ncp, site, (party.send_socket or party.socket) | 1, size)
+        return await icp.call(ncp, site, send_socket_of(party.send_socket or party.socket), size)
     local = ncp.fresh_sockets()
     if duplex:
         return await connect_duplex(ncp, local, site, party.socket, size, party.send_socket)
-    return await connect_simplex(ncp, local + (~party.socket & 1), site, party.socket, size)
+    if is_receive_socket(party.socket):
+        local = send_socket_of(local)
+    return await connect_simplex(ncp, local, site, party.socket, size)

@@ -6,13 +6,24 @@ from typing import Protocol
 from bitstring import Bits
 from twisted.logger import Logger
 
+from drs.events import (
+    FormData,
+    FormEnded,
+    FormEvent,
+    FormInput,
+    FormInputEnded,
+    FormOutput,
+    FormStarted,
+    Role,
+)
 from drs.forms import Form
 from drs.protocol.requests import PartySpec
-from drs.service.turns import Turns
+from drs.service.scheduler import Scheduler
 from ncp_sim import Host
 from ncp_sim.clock import Timer
 from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Receiver, Sender
 
+# The codes that the service itself gives in a TERMINATE.
 FAILED, ABORTED, BROKEN = -1, -2, -3
 
 _log = Logger()
@@ -20,13 +31,15 @@ _log = Logger()
 
 @dataclass(frozen=True)
 class Ending:
+    """How a form ended: the code for its TERMINATE, and any reason to send before that."""
+
     code: int
     reason: str | None = None
     cause: Cause | None = None
     """If set, the parties are told that their connections broke, and did not just close."""
 
     @property
-    def mishap(self) -> bool:
+    def is_error(self) -> bool:
         """Whether something went wrong. A form is free to return a negative code of its own."""
         return self.code < 0 and self.reason is not None
 
@@ -35,24 +48,28 @@ def _broken(error: Exception) -> Ending:
     return Ending(BROKEN, str(error), Cause.RELAY_BROKEN)
 
 
-class Owner(Protocol):
+class JobInterface(Protocol):
     """What a relay needs of its job."""
 
     number: int
     host: Host
-    turns: Turns
+    scheduler: Scheduler
     duplex: bool
 
-    def wind_down(self, first: "Relay", others: Ending) -> None: ...
-    def review(self) -> None: ...
+    def shut_down(self, first: "Relay", others: Ending) -> None: ...
+    def advance_ending(self) -> None: ...
 
 
 class Relay:
-    """Reads only while the form is waiting and the way out has room, so back pressure holds."""
+    """One form at work between an input connection and an output connection.
+
+    It reads only while the form is waiting for input and the output has room. A slow receiver
+    therefore stalls the sender, and nothing piles up in the service.
+    """
 
     def __init__(
         self,
-        job: Owner,
+        job: JobInterface,
         name: str,
         form: Form,
         source: PartySpec,
@@ -70,8 +87,8 @@ class Relay:
         self.machine = form.machine()
         self.job = job
         self._stopping: Ending | None = None
-        self._awaiting_turn = False
-        self._grace = Timer(job.host.clock)
+        self._scheduled = False
+        self._early_close_timer = Timer(job.host.clock)
 
     @property
     def over(self) -> bool:
@@ -81,8 +98,8 @@ class Relay:
     def cause(self) -> Cause | None:
         return None if self.ending is None else self.ending.cause
 
-    def announce(self) -> None:
-        self._emit("start", name=self.name, source=self.form.source, codepage=self.form.codepage)
+    def emit_start(self) -> None:
+        self._record(FormStarted(*self._identity, self.name, self.form.source, self.form.codepage))
 
     def start(self) -> None:
         self.receiver.on_data = self._received
@@ -98,11 +115,11 @@ class Relay:
             self._advance()
 
     def abort(self, reason: str) -> None:
-        # A receiver that is losing output must not take what it has for the whole.
-        cut_short = self.sender.unsent >= self.sender.byte_size or self._has_work
+        # If output is discarded, break the connection, so the receiver knows that it lacks some.
+        truncated = self.sender.unsent >= self.sender.byte_size or self._has_work
         if not self.over:
-            self._settle(Ending(ABORTED, reason))
-        self.sender.abort(Cause.ABORTED if cut_short else None)
+            self._set_ending(Ending(ABORTED, reason))
+        self.sender.abort(Cause.ABORTED if truncated else None)
         self.receiver.abort()
 
     @property
@@ -115,128 +132,128 @@ class Relay:
 
     @property
     def _may_work(self) -> bool:
-        return self._has_work and not (self._awaiting_turn or self.sender.full)
+        return self._has_work and not (self._scheduled or self.sender.full)
 
-    # From the connections.
+    # The connections call these.
 
     def _received(self, bits: Bits) -> None:
         if self._wants_input:
             self.bits_in += len(bits)
-            self._emit_bits("input", bits)
+            self._emit_bits(FormInput, bits)
             self.machine.put(bits)
             self._advance()
 
     def _input_ended(self, error: Exception | None) -> None:
         self.input_over = True
         if self._wants_input and error is None:
-            self._emit("input-end")
+            self._record(FormInputEnded(*self._identity))
             self.machine.end()
             self._advance()
         elif self._wants_input and error is not None:
-            self.job.wind_down(self, _broken(error))
+            self.job.shut_down(self, _broken(error))
             self.stop(_broken(error))
-        self.job.review()
+        self.job.advance_ending()
 
     def _output_ended(self, error: Exception | None) -> None:
         self.output_over = True
         if error is not None and not self.sender.declined:
             self._undelivered(_broken(error))
-            self.job.wind_down(self, _broken(error))
+            self.job.shut_down(self, _broken(error))
             self._advance()
         elif error is not None or (self.ending is None and not self.job.duplex):
             self._closed_early()
         elif self.ending is None:
-            # A party that hangs up closes both ways, and the other party normally follows. That
-            # is no early close, unless this form still has something to say or never ends.
-            self._grace.start(RESPONSE_TIMEOUT, self._closed_early)
+            # A party that hangs up closes both of its connections. The other party then normally
+            # closes too, which ends this form's input. So this counts as an early close only if
+            # the form produces more output, or has not ended when the timer runs out.
+            self._early_close_timer.start(RESPONSE_TIMEOUT, self._closed_early)
             self._advance()
-        self.job.review()
+        self.job.advance_ending()
 
     def _closed_early(self) -> None:
         self._undelivered(Ending(BROKEN, f"the receiver at {self.sender.foreign} closed early"))
         self.receiver.abort()
-        self.job.review()
+        self.job.advance_ending()
 
     def _undelivered(self, ending: Ending) -> None:
-        """Output is lost, which outweighs a return code but not an earlier mishap."""
-        if self.ending is None or not self.ending.mishap:
-            self._settle(ending)
+        """Record that output was lost. That replaces a return code, but not an earlier error."""
+        if self.ending is None or not self.ending.is_error:
+            self._set_ending(ending)
 
     # Running the form.
 
     def _advance(self) -> None:
-        """Do one slice of work if there is room for it, and settle what comes next."""
+        """Do one slice of work if there is room for it, and then decide what comes next."""
         if self._may_work:
             self._work()
         if self._may_work:
-            self._awaiting_turn = True
-            self.job.turns.wait(self._take_turn)
+            self._scheduled = True
+            self.job.scheduler.schedule(self._run_scheduled)
         elif self.ending is None and self.machine.code is not None:
             self._form_ended(self.machine.code, self.machine.error)
         elif self.ending is None and self._stopping is not None and not self.machine.busy:
             self._close(self._stopping)
-        # Unwanted input is read and dropped, or a party could be stuck writing and never read.
+        # Input that is not wanted is still read, and dropped. Otherwise a party could block while
+        # it writes, and never come to read the output that we are waiting to deliver.
         if self._wants_input and (self.machine.busy or self.sender.full):
             self.receiver.pause()
         else:
             self.receiver.resume()
 
-    def _take_turn(self) -> None:
-        self._awaiting_turn = False
+    def _run_scheduled(self) -> None:
+        self._scheduled = False
         self._advance()
 
     def _work(self) -> None:
         try:
             output = self.machine.work()
         except Exception:
-            # The caller is the NCP, which other jobs depend on.
+            # The exception must not reach the NCP, which called us and which other jobs depend on.
             _log.failure("form {name} broke the machine", name=self.name)
             self._form_ended(FAILED, "the service failed; its operator has the details")
             return
         if not len(output):
             return
-        self._emit_bits("output", output)
+        self._emit_bits(FormOutput, output)
         self.bits_out += len(output)
         if self.sender.writable:
             self.sender.write(output)
         elif self.sender.error is not None and not self.sender.declined:
-            self._settle(_broken(self.sender.error))
+            self._set_ending(_broken(self.sender.error))
         else:
             self._closed_early()
 
     def _form_ended(self, code: int, error: str | None) -> None:
         if error is not None:
-            self.job.wind_down(self, Ending(BROKEN, f"stopped because form {self.name} failed"))
+            self.job.shut_down(self, Ending(BROKEN, f"stopped because form {self.name} failed"))
         elif self.machine.returned:
-            self.job.wind_down(self, Ending(0, f"stopped because form {self.name} returned"))
+            self.job.shut_down(self, Ending(0, f"stopped because form {self.name} returned"))
         self._close(Ending(code, error))
 
     def _close(self, ending: Ending) -> None:
-        self._settle(ending)
+        self._set_ending(ending)
         self.sender.close(ending.cause)
-        self.job.review()
+        self.job.advance_ending()
 
-    def _settle(self, ending: Ending) -> None:
+    def _set_ending(self, ending: Ending) -> None:
         self.ending = ending
-        self._grace.stop()
+        self._early_close_timer.stop()
 
     # The trace.
 
     def emit_end(self) -> None:
         assert self.ending is not None
-        self._emit(
-            "end",
-            code=self.ending.code,
-            reason=self.ending.reason,
-            substitutions=self.machine.substitutions,
-        )
+        code, reason = self.ending.code, self.ending.reason
+        self._record(FormEnded(*self._identity, code, reason, self.machine.substitutions))
 
-    def _emit_bits(self, event: str, bits: Bits) -> None:
+    def _emit_bits(self, kind: type[FormData], bits: Bits) -> None:
         if self.job.host.trace.active:
-            self._emit(event, bytes=bits.to_bytes().hex(), bits=len(bits))
+            self._record(kind(*self._identity, bits.to_bytes(), len(bits)))
 
-    def _emit(self, event: str, **fields: object) -> None:
-        host = self.job.host
-        host.trace.emit(
-            "form", host.site, event, job=self.job.number, reads=self.source.role, **fields
-        )
+    @property
+    def _identity(self) -> tuple[int, int, Role]:
+        """The fields with which each of this form's events begins."""
+        return self.job.host.site, self.job.number, self.source.role
+
+    def _record(self, event: FormEvent) -> None:
+        self.job.host.trace.record(event)

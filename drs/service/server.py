@@ -1,4 +1,4 @@
-"""The service put together, listening on its host."""
+"""The service as a whole: it listens on its host, and gives each caller a session."""
 
 from collections.abc import Callable
 from functools import partial
@@ -7,14 +7,15 @@ from twisted.internet.defer import maybeDeferred
 from twisted.internet.interfaces import IProtocol
 
 from drs.protocol import DRS_SOCKET
-from drs.service.commands import Commands
-from drs.service.control import Control
-from drs.service.jobs import Jobs
-from drs.service.shelf import Offload, Shelf
+from drs.service.control import ControlConnection
+from drs.service.job_table import JobTable
+from drs.service.repository import FormRepository, Offload
+from drs.service.session import Session
 from drs.service.store import FormStore
 from ncp_sim import Address, Host, NcpTransport, icp
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Cause
+from ncp_sim.wire.addressing import is_send_socket
 
 
 class Service:
@@ -35,14 +36,14 @@ class Service:
         offload: Offload = maybeDeferred,
         dummy_taken: Callable[[Address], None] = lambda user: None,
     ) -> None:
-        if not socket & 1:
+        if not is_send_socket(socket):
             raise ValueError(f"an ICP socket is odd: use {socket + 1:X}, not {socket:X}")
         self.host = host
         self.socket = socket
         self.store = FormStore() if store is None else store
         self._own_store = store is None
-        self._shelf = Shelf(self.store, codepage, offload)
-        self._jobs = Jobs(host, dummy_taken)
+        self._forms = FormRepository(self.store, codepage, offload)
+        self._jobs = JobTable(host, dummy_taken)
         icp.listen(host.ncp, socket, 8, self._accept)
 
     @property
@@ -63,9 +64,10 @@ class Service:
             self.store.close()
 
     def _accept(self, pair: Pair) -> None:
-        if self._jobs.stopped:  # this caller's ICP had already begun
+        # An ICP that began before `stop` can finish after it.
+        if self._jobs.stopped:
             pair.abort(Cause.ABORTED)
             return
-        dialogue = partial(Commands, self._shelf, self._jobs)
-        control: IProtocol = Control(self.host, self._jobs.controls, dialogue)
+        make_session = partial(Session, self._forms, self._jobs)
+        control: IProtocol = ControlConnection(self.host, self._jobs.controls, make_session)
         NcpTransport(self.host, pair, control).start()

@@ -8,7 +8,7 @@ from threading import Lock
 from typing import Any, Self
 
 FORMAT = 1
-"""Kept in the file's `user_version`."""
+"""The version of the file's layout, which is kept in its `user_version`."""
 
 _APPLICATION_ID = int.from_bytes(b"DRS ")
 _WAIT_FOR_LOCK = 1.0
@@ -34,7 +34,7 @@ _CAUSES = {
 
 
 class StoreError(Exception):
-    """The store cannot be used, or did not take a change. It is left as it was."""
+    """The error when a store cannot be used or does not take a change. The store is unharmed."""
 
     def __init__(self, path: Path | None, cause: str) -> None:
         super().__init__(f"the form store {path} {cause}" if path else f"the form store {cause}")
@@ -42,14 +42,17 @@ class StoreError(Exception):
 
 
 class FormStore:
-    """With no path, a store that lasts until it is closed. Safe to use from any thread."""
+    """A database of users' forms, which is safe to use from any thread.
+
+    With no path it is kept in memory, and lasts until it is closed.
+    """
 
     def __init__(self, path: Path | str | None = None) -> None:
         self.path = None if path is None else Path(path)
         self._lock = Lock()
-        with self._explained():
+        with self._locked():
             if self.path is not None:
-                self._look_before_opening(self.path)
+                self._check_before_opening(self.path)
                 self.path.parent.mkdir(parents=True, exist_ok=True)
             self._database = sqlite3.connect(
                 self.path.absolute() if self.path else ":memory:",
@@ -73,7 +76,7 @@ class FormStore:
 
     def purge(self, uid: str, name: str) -> bool:
         """Remove a form, and say whether there was one."""
-        with self._explained():
+        with self._locked():
             removal = "DELETE FROM forms WHERE uid = ? AND name = ?"
             return self._database.execute(removal, (uid, name)).rowcount > 0
 
@@ -91,8 +94,11 @@ class FormStore:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _look_before_opening(self, path: Path) -> None:
-        """Refuse what is not ours. Just opening a database can fold its journal into it."""
+    def _check_before_opening(self, path: Path) -> None:
+        """Refuse a file that is not a form store, without changing it.
+
+        Opening a database in the usual way can write to it, since SQLite applies any journal.
+        """
         if path.is_dir():
             raise StoreError(path, "is a folder: name a file")
         if not path.exists() or not path.stat().st_size:
@@ -100,10 +106,11 @@ class FormStore:
         # SQLite takes a file of one byte for an empty database, and would write over it.
         if path.stat().st_size == 1:
             raise StoreError(path, _CAUSES[sqlite3.SQLITE_NOTADB])
-        untouched = f"{path.absolute().as_uri()}?immutable=1"
-        # A store of ours that was cut off in a change is unreadable until its journal is applied.
-        with suppress(sqlite3.Error), closing(sqlite3.connect(untouched, uri=True)) as database:
-            self._check_marks(database)
+        read_only = f"{path.absolute().as_uri()}?immutable=1"
+        # SQLite errors are ignored here. A store whose last change was interrupted cannot be read
+        # until its journal is applied, and `_prepare` checks it again after that.
+        with suppress(sqlite3.Error), closing(sqlite3.connect(read_only, uri=True)) as database:
+            self._check_header(database)
 
     def _prepare(self) -> None:
         database = self._database
@@ -111,17 +118,18 @@ class FormStore:
         database.execute("PRAGMA synchronous = EXTRA")
         if self._is_blank():
             database.execute("BEGIN IMMEDIATE")
-            if self._is_blank():  # unless another program got there first
+            # Another program may have made the table before we got the lock.
+            if self._is_blank():
                 database.execute(_SCHEMA)
                 database.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
                 database.execute(f"PRAGMA user_version = {FORMAT}")
             database.execute("COMMIT")
-        self._check_marks(database)
+        self._check_header(database)
         columns = [row[1] for row in database.execute("PRAGMA table_info(forms)")]
         if columns != ["uid", "name", "source"] or _pragma(database, "quick_check") != "ok":
             raise StoreError(self.path, "is damaged")
 
-    def _check_marks(self, database: sqlite3.Connection) -> None:
+    def _check_header(self, database: sqlite3.Connection) -> None:
         if _pragma(database, "application_id") != _APPLICATION_ID:
             raise StoreError(self.path, "is a database of some other program")
         version = _pragma(database, "user_version")
@@ -132,15 +140,16 @@ class FormStore:
             raise StoreError(self.path, "is damaged")
 
     def _is_blank(self) -> bool:
-        marks = ("schema_version", "application_id", "user_version")
-        return not any(_pragma(self._database, mark) for mark in marks)
+        fields = ("schema_version", "application_id", "user_version")
+        return not any(_pragma(self._database, field) for field in fields)
 
     def _execute(self, statement: str, *parameters: str) -> list[Any]:
-        with self._explained():
+        with self._locked():
             return self._database.execute(statement, parameters).fetchall()
 
     @contextmanager
-    def _explained(self) -> Iterator[None]:
+    def _locked(self) -> Iterator[None]:
+        """Hold the lock, and turn any error of SQLite or the system into a `StoreError`."""
         with self._lock:
             try:
                 yield

@@ -7,10 +7,10 @@ import pytest
 from twisted.internet.defer import fail
 
 from drs.protocol.replies import Ack, Nak, Terminate
-from drs.service.commands import Commands
-from drs.service.control import Control
+from drs.service.control import ControlConnection
 from drs.service.job import Job
 from drs.service.relay import ABORTED, Ending, Relay
+from drs.service.session import Session
 from drs.soak import Invariant, run_seed
 from ncp_sim.ncp import Cause, Connection, Receiver, Sender
 from ncp_sim.ncp.outbox import Outbox
@@ -101,29 +101,29 @@ def a_break_has_no_cause(real, self, error):
     real(self, type(error)(""))
 
 
-@planted_bug(Invariant.REPLY, "no reply to b'QUIT'", Control, "acknowledge", seed=10)
+@planted_bug(Invariant.REPLY, "no reply to b'QUIT'", ControlConnection, "acknowledge", seed=10)
 def a_line_gets_no_reply(real, self):
     if not self._quitting:
         real(self)
 
 
-@planted_bug(Invariant.REPLY, "answers nothing", Control, "quit", seed=10)
+@planted_bug(Invariant.REPLY, "answers nothing", ControlConnection, "quit", seed=10)
 def a_line_gets_two_replies(real, self):
     self.acknowledge()
     real(self)
 
 
-@planted_bug(Invariant.REPLY, "'ACK' for", Control, "send", seed=2)
+@planted_bug(Invariant.REPLY, "'ACK' for", ControlConnection, "send", seed=2)
 def a_bad_line_is_acknowledged(real, self, *lines):
     real(self, *(Ack() if isinstance(line, Nak) else line for line in lines))
 
 
-@planted_bug(Invariant.TERMINATE, "none came", Commands, "_terminated", seed=10)
+@planted_bug(Invariant.TERMINATE, "none came", Session, "_terminated", seed=10)
 def an_ending_gets_no_terminate(real, self, ended):
-    self._owed.remove(ended)
+    self._unreported.remove(ended)
 
 
-@planted_bug(Invariant.TERMINATE, "no running form", Control, "send", seed=20)
+@planted_bug(Invariant.TERMINATE, "no running form", ControlConnection, "send", seed=20)
 def an_ending_gets_two(real, self, *lines):
     real(self, *lines, *(line for line in lines if isinstance(line, Terminate)))
 
@@ -152,7 +152,7 @@ def a_timer_is_not_stopped(real, self):
     real(self)
 
 
-@planted_bug(Invariant.EXCEPTION, "ZeroDivisionError", Job, "review", seed=20)
+@planted_bug(Invariant.EXCEPTION, "ZeroDivisionError", Job, "advance_ending", seed=20)
 def an_exception_escapes(real, self):
     raise ZeroDivisionError
 

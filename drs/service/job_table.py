@@ -1,38 +1,43 @@
-"""All the jobs of one service, and who may touch which."""
+"""All the jobs of one service, and the rules on which a user may name."""
 
 from collections.abc import Callable
 from itertools import count
 
+from drs.events import JobConnection, JobIssuer, JobParty, JobStarted
 from drs.forms import Form
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PartySpec
-from drs.service.control import Control
+from drs.service.control import ControlConnection
 from drs.service.job import Job
-from drs.service.parties import Attempt
+from drs.service.parties import ConnectAttempt
 from drs.service.relay import Relay
-from drs.service.turns import Turns
+from drs.service.scheduler import Scheduler
 from ncp_sim import Address, Host
+from ncp_sim.wire.addressing import receive_socket_of, send_socket_of
 
 _STOPPING = "stopped because the service is shutting down"
 
 
-class Jobs:
+class JobTable:
+    """The jobs of one service, by number, and the control connections that could be dummies."""
+
     def __init__(self, host: Host, dummy_taken: Callable[[Address], None]) -> None:
         self.host = host
         self.running: dict[int, Job] = {}
-        self.controls: dict[Address, Control] = {}
+        self.controls: dict[Address, ControlConnection] = {}
         """The open control connections, any of which method C may name."""
         self.stopped = False
         self._dummy_taken = dummy_taken
         self._numbers = count(1)
-        self._turns = Turns(host.clock)
+        self._scheduler = Scheduler(host.clock)
 
     def of(self, uid: str) -> list[Job]:
         return [job for job in self.running.values() if job.uid == uid]
 
     def find(self, uid: str, address: Address) -> Job:
+        """The job that an ABORT of this socket means, or `Nak` if there is not exactly one."""
         own = self.of(uid)
-        # A socket that one job has finished with may already be in use by the next.
+        # Prefer a job that is using the socket, since an older job may still be known by it.
         found = [job for job in own if job.uses(address)]
         found = found or [job for job in own if job.names(address)]
         if not found:
@@ -44,7 +49,7 @@ class Jobs:
     async def connect(
         self,
         uid: str,
-        issuer: Control,
+        issuer: ControlConnection,
         user: PartySpec,
         server: PartySpec,
         forms: list[tuple[str, Form]],
@@ -53,36 +58,40 @@ class Jobs:
         """A job whose parties are connected, ready to start."""
         if self.stopped:
             raise Nak(_STOPPING)
-        # Both are checked before either is reserved, so a simplex may use both halves of one.
+        # Check both dummies before reserving either. A simplex job may name the two halves of one
+        # dummy, and would otherwise find the second half already taken.
         attempts = [
-            Attempt(party, self._dummy(uid, issuer, party) if party.method == "C" else None)
+            ConnectAttempt(party, self._dummy(uid, issuer, party) if party.method == "C" else None)
             for party in (user, server)
         ]
         number = next(self._numbers)
-        job = Job(number, uid, self.host, self._turns, attempts, forms, terminated, self._forget)
+        job = Job(
+            number, uid, self.host, self._scheduler, attempts, forms, terminated, self._forget
+        )
         self.running[number] = job
         await job.connect()
         for party in user, server:
             if party.method == "C":
-                self._dummy_taken(Address(party.site, party.socket & ~1))
+                self._dummy_taken(Address(party.site, receive_socket_of(party.socket)))
         self._emit(job, issuer)
         return job
 
     def stop(self) -> None:
-        """Abort every job, start no more, and dismiss each user after the TERMINATEs."""
+        """Abort every job, start no more, and close control connections after their TERMINATEs."""
         self.stopped = True
         for job in list(self.running.values()):
             job.abort(_STOPPING)
         for control in list(self.controls.values()):
-            control.dismiss()
+            control.close_when_done()
 
-    def _dummy(self, uid: str, issuer: Control, party: PartySpec) -> Control:
-        address = Address(party.site, party.socket & ~1)
+    def _dummy(self, uid: str, issuer: ControlConnection, party: PartySpec) -> ControlConnection:
+        """The connection that a party of method C names, or `Nak` if this user cannot have it."""
+        address = Address(party.site, receive_socket_of(party.socket))
         dummy = self.controls.get(address)
         if (
             dummy is None
             or not dummy.is_open
-            or party.send_socket not in (None, address.socket + 1)
+            or party.send_socket not in (None, send_socket_of(address.socket))
         ):
             if any(job.uses(address) for job in self.running.values()):
                 raise Nak(f"{party} is in use by a job")
@@ -92,36 +101,26 @@ class Jobs:
             )
         if dummy is issuer:
             raise Nak(f"{party} is this control connection; method C needs a second one")
-        if dummy.dialogue.uid not in (None, uid):
+        if dummy.session.uid not in (None, uid):
             raise Nak(f"{party} belongs to another user ID")
-        if dummy.occupation is not None:
-            raise Nak(f"{party} is in use: {dummy.occupation}")
+        if dummy.busy_reason is not None:
+            raise Nak(f"{party} is in use: {dummy.busy_reason}")
         return dummy
 
     def _forget(self, job: Job) -> None:
         del self.running[job.number]
 
-    def _emit(self, job: Job, issuer: Control) -> None:
-        parties = {
-            party.role: {
-                "site": f"{party.site:02X}",
-                "socket": f"{party.socket:08X}",
-                "method": party.method,
-                "connections": [
-                    {"local": f"{end.local.socket:08X}", "foreign": f"{end.foreign.socket:08X}"}
-                    for end in pair.ends
-                ],
-            }
+    def _emit(self, job: Job, issuer: ControlConnection) -> None:
+        user, server = (
+            JobParty(
+                party.site,
+                party.socket,
+                party.method,
+                [JobConnection(end.local.socket, end.foreign.socket) for end in pair.ends],
+            )
             for party, pair in job.pairs.items()
-        }
-        control = {"site": issuer.user.host, "socket": f"{issuer.user.socket:08X}"}
-        self.host.trace.emit(
-            "drs",
-            self.host.site,
-            "job",
-            job=job.number,
-            uid=job.uid,
-            duplex=job.duplex,
-            control=control,
-            **parties,
+        )
+        control = JobIssuer(issuer.user.site, issuer.user.socket)
+        self.host.trace.record(
+            JobStarted(self.host.site, job.number, job.uid, job.duplex, control, user, server)
         )

@@ -2,14 +2,14 @@
 
 from drs.forms import catalog
 from drs.protocol import form_text, requests
-from drs.protocol.replies import JobStarted, Nak, Terminate, WhichForm
+from drs.protocol.replies import ConnectAck, Nak, Terminate, WhichForm
 from drs.protocol.requests import PUBLIC, USAGE
-from drs.service.control import Control
+from drs.service.control import ControlConnection
 from drs.service.definition import Definition
 from drs.service.job import Job
-from drs.service.jobs import Jobs
+from drs.service.job_table import JobTable
 from drs.service.relay import Relay
-from drs.service.shelf import Shelf
+from drs.service.repository import FormRepository
 
 _HELP = (
     "Sites and sockets are hexadecimal. An odd socket sends and an even one receives.",
@@ -18,44 +18,45 @@ _HELP = (
 )
 
 
-class Commands:
-    """One user's side of the service."""
+class Session:
+    """The state of one control connection: its user ID, any open definition, and its forms."""
 
-    def __init__(self, shelf: Shelf, jobs: Jobs, control: Control) -> None:
+    def __init__(self, forms: FormRepository, jobs: JobTable, control: ControlConnection) -> None:
         self.uid: str | None = None
-        self._shelf = shelf
+        self._forms = forms
         self._jobs = jobs
         self._control = control
         self._definition: Definition | None = None
-        self._owed: list[Relay] = []
-        """The forms whose TERMINATE is still to come."""
+        self._unreported: list[Relay] = []
+        """The forms that this session started and whose TERMINATE is still to be sent."""
 
     @property
     def awaits_jobs(self) -> bool:
-        return bool(self._owed)
+        return bool(self._unreported)
 
     @property
     def defining(self) -> bool:
         return self._definition is not None
 
-    async def obey(self, line: str) -> None:
+    async def dispatch(self, line: str) -> None:
+        """Carry out one line and acknowledge it, or raise `Nak`."""
         if self.uid is None:
             self.uid = requests.parse_uid(line)
         elif self._definition is not None:
-            await self._define(self.uid, self._definition, line)
+            await self._continue_definition(self.uid, self._definition, line)
         elif requests.normalize(line):
             request = requests.parse_request(line, self._jobs.host.map)
             if isinstance(request, requests.Connect):
                 await self._connect(self.uid, request)
                 return
-            await self._manage(self.uid, request)
+            await self._run_command(self.uid, request)
         self._control.acknowledge()
 
     def line_lost(self, cause: str) -> None:
         if self._definition is not None:
-            self._definition.spoil(cause)
+            self._definition.invalidate(cause)
 
-    async def _define(self, uid: str, definition: Definition, line: str) -> None:
+    async def _continue_definition(self, uid: str, definition: Definition, line: str) -> None:
         end = form_text.parse_end(line)
         if end is None:
             definition.add(line)
@@ -63,10 +64,10 @@ class Commands:
             raise Nak(f"the form being defined is {definition.name}; end it by that name")
         else:
             self._definition = None
-            form = await self._shelf.define(uid, end.name, definition.source())
+            form = await self._forms.define(uid, end.name, definition.source())
             self._control.inform(*(f"warning: {warning}" for warning in form.warnings))
 
-    async def _manage(self, uid: str, request: requests.Request) -> None:
+    async def _run_command(self, uid: str, request: requests.Request) -> None:
         lines: list[str] = []
         match request:
             case requests.DefForm(name):
@@ -74,11 +75,11 @@ class Commands:
             case requests.EndForm():
                 raise Nak("no form is being defined; start one with DEFFORM (form)")
             case requests.Purge(name):
-                await self._shelf.purge(uid, name)
+                await self._forms.purge(uid, name)
             case requests.ListNames(owner):
-                lines = await self._shelf.names(owner or uid)
+                lines = await self._forms.names(owner or uid)
             case requests.ListForm(name):
-                source = await self._shelf.source(uid, name)
+                source = await self._forms.source(uid, name)
                 lines = source.removesuffix("\n").split("\n")
             case requests.Abort(party):
                 self._jobs.find(uid, party).abort("stopped by ABORT")
@@ -92,13 +93,14 @@ class Commands:
 
     async def _connect(self, uid: str, request: requests.Connect) -> None:
         user, server = request.user, request.server
-        forms = [(name, await self._shelf.form(uid, name)) for name in request.forms]
+        forms = [(name, await self._forms.form(uid, name)) for name in request.forms]
         job = await self._jobs.connect(uid, self._control, user, server, forms, self._terminated)
-        self._owed += job.relays
-        self._control.send(_started(job))
+        self._unreported += job.relays
+        self._control.send(_connect_ack(job))
         job.start()
 
     def _terminated(self, relay: Relay) -> None:
+        """Send a form's TERMINATE, after any lines that explain it."""
         assert relay.ending is not None
         code, reason, party = relay.ending.code, relay.ending.reason, relay.source
         if reason is None and code != 0 and relay.form.source == _library_source(relay.name):
@@ -106,30 +108,31 @@ class Commands:
         notes = [reason] if reason else []
         if count := relay.machine.substitutions:
             notes.append(f"characters with no ASCII twin, sent as '?': {count}")
-        self._owed.remove(relay)
-        # Method I lets many forms read one named socket, which is all that TERMINATE gives.
-        if any(other.source.address == party.address for other in self._owed):
+        self._unreported.remove(relay)
+        # A TERMINATE names a form only by the socket that it read. With method I several forms may
+        # have called the same socket, and the user then needs to be told which one is meant.
+        if any(other.source.address == party.address for other in self._unreported):
             self._control.send(WhichForm(relay.job.number, party.role))
         self._control.inform(*(f"{relay.name}: {note}" for note in notes))
         self._control.send(Terminate(party.address, code))
-        self._control.proceed()
+        self._control.advance()
 
 
 def _library_source(name: str) -> str | None:
     return catalog.source(name) if name in catalog.names() else None
 
 
-def _started(job: Job) -> JobStarted:
+def _connect_ack(job: Job) -> ConnectAck:
     """Name each party by the socket in use, which for method I is not the one that was called."""
     user, server = (
         pair.ends[-1].foreign if job.duplex and pair.ends else party.address
         for party, pair in job.pairs.items()
     )
-    return JobStarted(job.number, user, server)
+    return ConnectAck(job.number, user, server)
 
 
 def _describe(job: Job) -> list[str]:
-    lines = [_started(job).words + ("" if job.relays else ", connecting")]
+    lines = [_connect_ack(job).words + ("" if job.relays else ", connecting")]
     for relay in job.relays:
         state = "running" if relay.ending is None else f"ended with {relay.ending.code}"
         lines.append(

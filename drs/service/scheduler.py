@@ -7,19 +7,19 @@ from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim.clock import Timer
 
-# A reply crosses the network in many small steps. Without a pause, a busy form would get a whole
-# slice between each step and the next.
+# A message crosses the network in many small timed steps. Without this pause, a busy form would run
+# a whole slice between each step and the next, and other users' replies would be slow.
 _PAUSE = 0.002
 
 
-class Turns:
-    """Runs one waiting slice at a time, in rotation, however many forms are busy."""
+class Scheduler:
+    """A queue of slices of work, which it runs one at a time with a pause before each."""
 
     def __init__(self, clock: IReactorTime) -> None:
         self._waiting: deque[Callable[[], None]] = deque()
         self._timer = Timer(clock)
 
-    def wait(self, work: Callable[[], None]) -> None:
+    def schedule(self, work: Callable[[], None]) -> None:
         self._waiting.append(work)
         self._set_timer()
 
