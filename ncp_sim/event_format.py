@@ -22,7 +22,7 @@ import re
 import reprlib
 from collections.abc import Callable, Mapping
 from dataclasses import MISSING, dataclass, field, fields, is_dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from math import isfinite
 from types import NoneType, UnionType
 from typing import (
@@ -98,9 +98,10 @@ def _read_bytes(value: Any) -> Any:
 _read_list = _exactly(list, "a list")
 _read_object = _exactly(dict, "an object")
 _write_site = cache(format_site)
+_write_socket = lru_cache(1024)(partial(format_socket, padded=True))
 
 Site = Annotated[int, Codec(_write_site, _hexadecimal(2))]
-Socket = Annotated[int, Codec(lambda socket: format_socket(socket, padded=True), _hexadecimal(8))]
+Socket = Annotated[int, Codec(_write_socket, _hexadecimal(8))]
 
 _SIMPLE = {
     int: Codec(None, _exactly(int, "a whole number")),
@@ -161,14 +162,9 @@ def _dictionary(keys: Codec, values: Codec) -> Codec:
     )
 
 
-class _Field(NamedTuple):
-    """One field of a dataclass, with its place in the mapping."""
-
-    name: str
-    key: str
-    codec: Codec
-    required: bool
-    omit_none: bool
+# How one field of a dataclass stands in the mapping: its name, its key, its codec's two functions,
+# and its default. This is a plain tuple because that is the fastest thing to unpack in a loop.
+_Field = tuple[str, str, Callable[[Any], Any] | None, Callable[[Any], Any], object]
 
 
 @cache
@@ -180,32 +176,32 @@ def _fields_of(kind: type) -> list[_Field]:
         if CUSTOM in get_args(annotation):
             continue
         key = next((part.name for part in get_args(annotation) if type(part) is Key), each.name)
-        required = each.default is MISSING and each.default_factory is MISSING
-        found.append(_Field(each.name, key, codec_of(annotation), required, each.default is None))
+        default = each.default if each.default_factory is MISSING else each.default_factory()
+        found.append((each.name, key, *codec_of(annotation), default))
     return found
 
 
 def _write_fields(source: object, mapping: EventMapping) -> EventMapping:
     kind: type = type(source)
-    for name, key, codec, _, omit_none in _fields_of(kind):
+    for name, key, write, _, default in _fields_of(kind):
         value = getattr(source, name)
-        if value is not None or not omit_none:
-            mapping[key] = value if codec.write is None else codec.write(value)
+        if value is not None or default is not None:
+            mapping[key] = value if write is None else write(value)
     return mapping
 
 
 def _read_fields(kind: type, mapping: Any, /, **values: Any) -> Any:
     _read_object(mapping)
-    for name, key, codec, required, _ in _fields_of(kind):
-        if required or key in mapping:
-            values[name] = read_field(mapping, key, codec)
+    for name, key, _, read, default in _fields_of(kind):
+        if default is MISSING or key in mapping:
+            values[name] = read_field(mapping, key, read)
     return kind(**values)
 
 
-def read_field(mapping: Mapping[str, Any], key: str, codec: Codec) -> Any:
+def read_field(mapping: Mapping[str, Any], key: str, read: Callable[[Any], Any]) -> Any:
     """The value under one key. Raises a `ValueError` that names the key."""
     try:
-        return codec.read(mapping[key])
+        return read(mapping[key])
     except KeyError:
         raise ValueError(f"the field {key!r} is missing") from None
     except ValueError as error:
@@ -217,12 +213,17 @@ class TraceEvent:
     """Something that happened at one site. This is the base class of every event type."""
 
     layer: ClassVar[str]
-    event: ClassVar[str]
+    names: ClassVar[tuple[str, ...]]
 
     host: Annotated[int, CUSTOM]
     """The site where it happened."""
     t: Annotated[float, CUSTOM] = field(default=0.0, kw_only=True)
     """Seconds since the network was made. `Trace.record` fills this in."""
+
+    @property
+    def event(self) -> str:
+        """The event's name in the trace."""
+        return self.names[0]
 
     def to_mapping(self) -> EventMapping:
         host = _write_site(self.host)
@@ -237,18 +238,18 @@ class TraceEvent:
 
 _E = TypeVar("_E", bound=TraceEvent)
 _TYPES: dict[tuple[str, str], type[TraceEvent]] = {}
-_SITE = codec_of(Site)
+_read_site = codec_of(Site).read
 
 
 @dataclass_transform(field_specifiers=(field,))
 def event(layer: str, *names: str) -> Callable[[type[_E]], type[_E]]:
     """Make a subclass of `TraceEvent` a dataclass, and the type of a layer's event of this name.
 
-    A type that has several names overrides `to_mapping` to choose among them.
+    A type that has several names overrides `TraceEvent.event` to choose among them.
     """
 
     def register(kind: type[_E]) -> type[_E]:
-        kind.layer, kind.event = layer, names[0]
+        kind.layer, kind.names = layer, names
         for name in names:
             if _TYPES.setdefault((layer, name), kind) is not kind:
                 raise TypeError(f"the {name} event of layer {layer} already has a type")
@@ -267,15 +268,15 @@ def from_mapping(
     """
     try:
         _read_object(mapping)
-        layer = read_field(mapping, "layer", _SIMPLE[str])
-        name = read_field(mapping, "event", _SIMPLE[str])
+        layer = read_field(mapping, "layer", _SIMPLE[str].read)
+        name = read_field(mapping, "event", _SIMPLE[str].read)
     except ValueError as error:
         raise TraceError(f"not an event: {error}") from None
     kind = _TYPES.get((layer, name))
     if kind is None or not issubclass(kind, only):
         return None
     try:
-        host, t = read_field(mapping, "host", _SITE), read_field(mapping, "t", _SIMPLE[float])
+        host, t = read_field(mapping, "host", _read_site), read_field(mapping, "t", _read_number)
         read: TraceEvent = _read_fields(kind, mapping, host=host, t=t, **kind.read_custom(mapping))
         return read
     except ValueError as error:

@@ -102,16 +102,19 @@ class MessageAnswered(MessageEvent):
 
     leader: Annotated[Leader, CUSTOM]
 
+    @property
+    def event(self) -> str:
+        return _ANSWER_NAMES[self.leader.type]
+
     def to_mapping(self) -> EventMapping:
         mapping = super().to_mapping()
-        mapping["event"] = _ANSWER_NAMES[self.leader.type]
         mapping["bytes"] = self.leader.encode().hex()
         mapping["meaning"] = self.leader.meaning
         return mapping
 
     @classmethod
     def read_custom(cls, mapping: EventMapping) -> dict[str, Any]:
-        leader = Leader.decode(read_field(mapping, "bytes", codec_of(bytes)))
+        leader = Leader.decode(read_field(mapping, "bytes", codec_of(bytes).read))
         if _ANSWER_NAMES.get(leader.type) != mapping["event"]:
             raise ValueError(f"its leader is of another type: {leader.meaning}")
         return {"leader": leader}
@@ -211,9 +214,12 @@ class ControlCommand(TraceEvent):
     direction: Direction
     command: Annotated[Command, CUSTOM]
 
+    @property
+    def event(self) -> str:
+        return self.command.name
+
     def to_mapping(self) -> EventMapping:
         mapping = super().to_mapping()
-        mapping["event"] = self.command.name
         mapping.update(self.command.fields())
         return mapping
 
@@ -223,7 +229,7 @@ class ControlCommand(TraceEvent):
         values = []
         for each in fields(kind):
             annotation: Any = Socket if each.name.endswith("socket") else each.type
-            values.append(read_field(mapping, each.name, codec_of(annotation)))
+            values.append(read_field(mapping, each.name, codec_of(annotation).read))
         return {"command": kind(*values)}
 
 

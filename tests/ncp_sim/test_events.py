@@ -51,6 +51,7 @@ class Greeting(TraceEvent):
 def test_an_event_is_written_and_read_as_the_manual_lays_it_out(line, typed):
     assert json.dumps(typed.to_mapping(), separators=(",", ":")) == line
     assert from_mapping(json.loads(line)) == typed
+    assert typed.event == json.loads(line)["event"]
 
 
 def test_the_start_event_is_read_back_with_its_map(net):
