@@ -13,6 +13,7 @@ from drs.cli.reading import open_input
 from drs.cli.writing import open_output, print_lines
 from drs.forms import CODEPAGES, DIALECTS, Step, catalog
 from drs.forms.codepages import find_codepage
+from drs.forms.datatypes import EXTENDED
 from drs.report.steps import describe_steps
 from drs.text import printable
 
@@ -35,8 +36,8 @@ def _form_options(command: Callable[..., None]) -> Callable[..., None]:
     dialect = click.option(
         "--dialect",
         type=click.Choice(sorted(DIALECTS)),
-        help="The RFC whose language a form file is in.  [default: as the form's opening "
-        "comment says, or else 166]",
+        help="The RFC whose language a form file is in, or 64 for the extended dialect.  "
+        "[default: as the form's opening comment says, or else 166]",
     )
     codepage = click.option(
         "--codepage",
@@ -112,7 +113,8 @@ def check(names: tuple[str, ...], **options: Any) -> None:
             error.show()
             status = error.exit_code
         else:
-            print_lines([f"{named.name}: OK (RFC {named.form.dialect})"])
+            source = "dialect" if named.form.dialect == EXTENDED else "RFC"
+            print_lines([f"{named.name}: OK ({source} {named.form.dialect})"])
     raise click.exceptions.Exit(status)
 
 

@@ -1,15 +1,17 @@
-"""The form language of RFC 166, with the dialects of RFC 138 and RFC 194.
+"""The form language of RFC 166, with the dialects of RFC 138 and RFC 194, and our dialect 64.
 
 From text to a program:
 
 * ``lexer`` splits a form's text into tokens, ``parser`` builds the tree that ``syntax`` defines,
-  and ``literals`` reads the quoted values.
+  with ``token_reader`` to keep its place and ``literals`` to read the quoted values.
+* ``lint`` warns of terms that cannot do what was meant.
 * ``errors`` has the exceptions and the warning.
 
 What a program means:
 
 * ``datatypes`` lists the types and the limits, and ``codepages`` the EBCDIC alphabets.
-* ``values`` has arithmetic, comparison and conversion.
+* ``values`` has arithmetic, comparison and conversion as the RFCs have them. ``extended`` has
+  those of dialect 64, and ``decimals`` its packed and zoned numbers.
 * ``scope`` holds the names of a running form, and evaluates expressions and descriptors.
 * ``streams`` buffers the input and the output, and ``matching`` tests fields against the input.
 * ``interpreter`` is the bitstring machine. It applies one term at a time, and defines the language.

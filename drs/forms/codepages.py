@@ -30,6 +30,8 @@ class CodePage:
         """The code of a character, if this page has one."""
         if character.isascii():
             return self.from_ascii[ord(character)]
+        if character == "\x85":  # This is what other converters make of NL.
+            return _NL
         code = self.characters.find(character)
         return None if code < 0 or character == "\ufffd" else code
 

@@ -20,6 +20,7 @@ class CycleFinder:
         self._state = state
         self._pointer = 0
         self._marked_at = 0
+        self._overflows = 0
         self._place: tuple[int, int, int] | None = None
         self._names: dict[str, Value] = {}
 
@@ -35,6 +36,7 @@ class CycleFinder:
         if turn and place == self._place and state.scope.names == self._names:
             left = RUNAWAY_RULES - 1 - state.idle_rules
             state.idle_rules += left - left % turn
+            state.overflows += left // turn * (state.overflows - self._overflows)
         elif turn >= self._marked_at:
             self._marked_at, self._place = state.idle_rules, place
-            self._names = dict(state.scope.names)
+            self._names, self._overflows = dict(state.scope.names), state.overflows

@@ -21,15 +21,17 @@ class Result:
     """The return code; -1 if the form failed."""
     error: str | None
     substitutions: int
-    """How many characters had no ASCII twin, and were emitted as ``?``."""
+    """How many characters had no twin in the output's alphabet, and were emitted as ``?``."""
+    overflows: int = 0
+    """How many terms wrapped their arithmetic or cut a number, as the RFCs' dialects do."""
 
 
 class Form:
     """A parsed form. It never changes, and any number of machines can run it at once.
 
-    The dialect is 138, 166 or 194; by default the opening comment decides, and failing that it is
-    166. Raises FormSyntaxError if the source is not a form, and ValueError for an unknown dialect
-    or code page.
+    The dialect is 138, 166, 194 or 64; by default the opening comment decides, and failing that it
+    is 166. Raises FormSyntaxError if the source is not a form, and ValueError for an unknown
+    dialect or code page.
     """
 
     def __init__(self, source: str, *, dialect: int | None = None, codepage: str = "037") -> None:
@@ -45,7 +47,7 @@ class Form:
         machine = self.machine()
         output = machine.feed(data) + machine.finish()
         assert machine.code is not None
-        return Result(output, machine.code, machine.error, machine.substitutions)
+        return Result(output, machine.code, machine.error, machine.substitutions, machine.overflows)
 
     def machine(self, compiled: bool = True) -> Machine:
         """Start the form on a new stream. Without ``compiled``, only the bitstring machine runs."""

@@ -2,18 +2,21 @@
 
 from typing import NamedTuple
 
-from drs.forms import values
-from drs.forms.datatypes import RUNAWAY_BITS, RUNAWAY_RULES
+from drs.forms import extended
+from drs.forms.datatypes import RUNAWAY_BITS, RUNAWAY_RULES, unquoted
 from drs.forms.errors import FormFailure
 from drs.forms.failures import name_input, name_term
-from drs.forms.matching import FieldMatcher, ScanEnd, decide, take_units
-from drs.forms.scope import Field, Scope
+from drs.forms.matching import FieldMatcher, ScanEnd, decide, new_matcher, take_units
+from drs.forms.scope import Field, new_scope
 from drs.forms.streams import Stream
 from drs.forms.syntax import Assignment, Comparison, Descriptor, Program, Reference, Rule, Transfer
-from drs.forms.tasks import Task
+from drs.forms.tasks import TERM_TICKS, Task
 from drs.forms.values import Value
 
 FAILED = -1
+
+_SPARE_REPLAY_TERMS = 5000
+"""How many terms a replay may apply, beyond one for each term of the form."""
 
 
 class Scan(NamedTuple):
@@ -34,6 +37,13 @@ class Mismatch(NamedTuple):
     matcher: FieldMatcher | None
     """None for a comparison."""
 
+    def reach(self, stream: Stream) -> tuple[int, int]:
+        """How far the rule got: the offset of the byte that stopped it, then the term's start."""
+        if self.matcher is None:
+            return (self.position - 1) // 8, self.position
+        bad_bit = self.matcher.first_mismatch()
+        return (stream.size if bad_bit is None else bad_bit) // 8, self.position
+
 
 class Interpreter:
     """The bitstring machine for one stream, with the whole state of the running form.
@@ -43,7 +53,7 @@ class Interpreter:
 
     def __init__(self, program: Program) -> None:
         self.program = program
-        self.scope = Scope(program)
+        self.scope = new_scope(program)
         self.input = Stream()
         self.output = Stream()
 
@@ -64,6 +74,7 @@ class Interpreter:
         self.idle_from = 0
         """The output pointer when input was last consumed."""
         self.substitutions = 0
+        self.overflows = 0
         self.mismatch: Mismatch | None = None
         self.scan: Scan | None = None
         self.succeeded = False
@@ -85,7 +96,9 @@ class Interpreter:
         rule = self.program.rules[self.rule]
         try:
             if rule.terms:
+                self.scope.overflowed = False
                 self.succeeded = applied or (yield from self._apply(rule))
+                self.overflows += self.scope.overflowed
                 yield from self._follow(rule)
             else:
                 self._leave(self.rule + 1)
@@ -106,10 +119,8 @@ class Interpreter:
                 yield from self._emit(action)
             case Assignment(name, expression):
                 self.scope.names[name] = yield from self.scope.value(expression)
-            case Comparison(left, connective, right):
-                first = yield from self.scope.value(left)
-                second = yield from self.scope.value(right)
-                holds = values.compare(first, connective, second, self.program.dialect)
+            case Comparison():
+                holds = yield from self.scope.holds(action)
                 if is_input and not holds:
                     self.mismatch = Mismatch(self.rule, self.term, self.cursor, None)
                 return holds
@@ -117,41 +128,52 @@ class Interpreter:
 
     def _match(self, rule: Rule, term: Reference | Descriptor) -> Task[bool]:
         field = yield from self.scope.field(term, is_input=True)
-        start = end = self.cursor
+        start = self.cursor
         indefinite = isinstance(term, Descriptor) and term.indefinite
-        if not indefinite or self.program.dialect == 138:
-            matcher = FieldMatcher(field, self.input, start)
+        if indefinite and self.program.dialect != 138:
+            end = yield from self._scan(rule, field, start, field.type.limit)
+            content = self.input.read(start, end)
+        else:
+            matcher = new_matcher(field, self.input, start)
             if not (yield from decide(matcher)):
                 self.mismatch = Mismatch(self.rule, self.term, start, matcher)
                 return False
-            end += field.size
-        if indefinite:
-            unit = Field(field.type, field.type.unit) if self.program.dialect == 138 else field
-            if unit.size:
-                end = yield from self._scan(rule, unit, end, start + field.type.limit)
+            end, content = matcher.end, matcher.content()
+            if indefinite:
+                # In RFC 138 single units follow the value, in the room that it has left.
+                unit = Field(field.type, field.type.unit)
+                end = yield from self._scan(rule, unit, end, field.type.limit - field.size)
+                content = self.input.read(start, end)
         self.cursor = self.matched = end
         if isinstance(term, Descriptor) and term.name:
-            self.scope.names[term.name] = Value(field.type, self.input.read(start, end))
+            self.scope.names[term.name] = Value(unquoted(field.type), content)
         return True
 
-    def _scan(self, rule: Rule, unit: Field, start: int, limit: int) -> Task[int]:
+    def _scan(self, rule: Rule, unit: Field, start: int, room: int) -> Task[int]:
+        """Apply a ``#`` that may take ``room`` bits, and give the position where it stops."""
+        if not unit.size:
+            return start
         terminator = None
+        overflowed = self.scope.overflowed
         if following := self.program.terminator(rule, self.term):
             try:
                 field = yield from self.scope.field(following, is_input=True)
                 terminator = field if field.size else None
             except FormFailure:
                 pass  # That term will fail the form itself, if control reaches it.
-        run = yield from take_units(unit, terminator, self.input, start, limit)
+        self.scope.overflowed = overflowed
+        # The limit of UTF-8 is in characters, so its values are measured by their length.
+        size = Value(unit.type, unit.bits).length * unit.type.unit or unit.size
+        run = yield from take_units(unit, terminator, self.input, start, room // size)
         self.scan = Scan(start, unit, terminator, run)
         return run.end
 
     def _emit(self, term: Reference | Descriptor) -> Task[None]:
         field = yield from self.scope.field(term, is_input=False)
-        self.output.append(field.bits)
+        self.output.append(extended.quote(field.bits) if field.type.quoted else field.bits)
         self.substitutions += field.substitutions
         if isinstance(term, Descriptor) and term.name:
-            self.scope.names[term.name] = Value(field.type, field.bits)
+            self.scope.names[term.name] = Value(unquoted(field.type), field.bits)
         if self.output.size - self.idle_from >= RUNAWAY_BITS:
             raise FormFailure("runaway form, which emitted 1 MiB without consuming input")
 
@@ -207,8 +229,29 @@ class Interpreter:
         rest = self.input.read(self.pointer, self.pointer + 8)
         return len(rest) < 8 and not rest.any(1)
 
+    def _furthest_mismatch(self) -> Task[Mismatch | None]:
+        """Replay the pass through the rules that consumed nothing, and see which got furthest.
+
+        The replay has its own names and output. It saves every form from keeping a record of its
+        mismatches while all goes well, which would slow compiled code down.
+        """
+        replay = Interpreter(self.program)
+        replay.input, replay.scope.names = self.input, dict(self.scope.names)
+        replay.origin = replay.cursor = replay.pointer = self.pointer
+        furthest, reach = None, (-1, -1)
+        for _ in range(self.program.size + _SPARE_REPLAY_TERMS):
+            at_end = replay.rule == len(self.program.rules) or replay.code is not None
+            if at_end or replay.pointer > self.pointer:
+                break
+            replay.mismatch = None
+            yield from replay.advance()
+            yield 2 * TERM_TICKS
+            if replay.mismatch and (distance := replay.mismatch.reach(self.input)) >= reach:
+                furthest, reach = replay.mismatch, distance
+        return furthest
+
     def _explain_no_match(self) -> Task[str]:
-        stream, mismatch = self.input, self.mismatch
+        stream, mismatch = self.input, (yield from self._furthest_mismatch())
         bad_bit = mismatch.matcher.first_mismatch() if mismatch and mismatch.matcher else None
         seen = max(self.pointer + 1, mismatch.position if mismatch else 0)
         if mismatch and mismatch.matcher:

@@ -29,7 +29,7 @@ _COMMENT_END = re.compile(rf"\*/|{_MISPRINTED_END}")
 _SPACED_COMMENT_END = re.compile(rf"\*{_BLANK}*+/|{_MISPRINTED_END}")
 
 _TOKEN = re.compile(
-    r"""(?P<name> [A-Za-z][A-Za-z0-9]* )
+    r"""(?P<name> [A-Za-z][A-Za-z0-9_]* )
       | (?P<integer> [0-9]+ )
       | (?P<string> " )
       | (?P<assign> \*<=\* | \.<=>?\. )
@@ -37,7 +37,7 @@ _TOKEN = re.compile(
       | \|\| | .""",
     re.VERBOSE,
 )
-_DIALECT = re.compile(r"/\*dialect([0-9]{1,9})\*/", re.IGNORECASE | re.ASCII)
+_DIALECT = re.compile(r"/\*dialect(?:([0-9]{1,9})\*/)?", re.IGNORECASE | re.ASCII)
 
 
 class Token(NamedTuple):
@@ -75,7 +75,12 @@ class Source:
 def declared_dialect(source: Source) -> tuple[int, int] | None:
     """The number in an opening ``/*dialect N*/``, and the comment's offset."""
     found = _DIALECT.match(re.sub(f"{_BLANK}+", "", source.text))
-    return (int(found[1]), source.text.index("/")) if found else None
+    if found and not found[1]:
+        source.warn(
+            source.text.index("/"),
+            "this comment chooses no dialect; to choose one, write just /*dialect 64*/ or the like",
+        )
+    return (int(found[1]), source.text.index("/")) if found and found[1] else None
 
 
 def tokenize(source: Source) -> list[Token]:

@@ -1,5 +1,7 @@
 """The value of a literal such as ``X"0D0A"`` or ``E"TOTAL"``."""
 
+import re
+
 from bitstring import Bits
 
 from drs.forms.codepages import CodePage
@@ -9,6 +11,7 @@ from drs.forms.values import Value
 from drs.text import DOUBLE_QUOTES
 
 _DIGITS = {1: "0 or 1", 3: "0 to 7", 4: "0 to 9 or A to F"}
+_ESCAPE = re.compile(r"\\(?:[nrtf0]|x[0-9A-Fa-f]{2})")
 
 
 def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) -> Value:
@@ -33,14 +36,31 @@ def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) 
         units.append(unit)
         offset += 2 if character == quote else 1
     if kind.alphabet:
-        return Value(kind, Bits.from_bytes(bytes(units)))
+        _warn_of_escape(kind, string, source, page)
+        data = string.text.encode() if kind.alphabet == "utf8" else bytes(units)
+        return Value(kind, Bits.from_bytes(data))
     return Value.of(kind, int(string.text or "0", 1 << kind.unit), size)
+
+
+def _warn_of_escape(kind: DataType, string: Token, source: Source, page: CodePage) -> None:
+    """The language has no escapes, though most others do."""
+    if escape := _ESCAPE.search(string.text):
+        code = ord(escape[0].encode().decode("unicode_escape"))
+        if kind.alphabet == "ebcdic" and escape[0][1] != "x":
+            code = page.from_ascii[code]
+        source.warn(
+            string.start,
+            f"a backslash is an ordinary character, so {escape[0]} is {len(escape[0])} characters; "
+            f'for the one byte, write a term of its own: (,X,X"{code:02X}",2)',
+        )
 
 
 def _unit(kind: DataType, character: str, page: CodePage) -> int | None:
     if not kind.alphabet:
         digit = "0123456789abcdef".find(character.lower())
         return digit if 0 <= digit < 1 << kind.unit else None
+    if kind.alphabet == "utf8":
+        return None if "\ud800" <= character <= "\udfff" else ord(character)
     code = page.encode(character) if kind.alphabet == "ebcdic" else ord(character)
     return code if code is not None and code < 256 and code in kind.valid else None
 
@@ -48,6 +68,8 @@ def _unit(kind: DataType, character: str, page: CodePage) -> int | None:
 def _expected(kind: DataType, page: CodePage) -> str:
     if kind.name == "A":
         return "an ASCII character"
+    if kind.name == "U":
+        return "a Unicode character"
     if kind.name == "E":
         return f"a character of code page {page.name}"
     return "a digit, a blank, + or -" if kind.alphabet else _DIGITS[kind.unit]

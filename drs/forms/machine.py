@@ -49,8 +49,13 @@ class Machine:
 
     @property
     def substitutions(self) -> int:
-        """How many characters had no ASCII twin, and were emitted as ``?``."""
+        """How many characters had no twin in the output's alphabet, and were emitted as ``?``."""
         return self._state.substitutions
+
+    @property
+    def overflows(self) -> int:
+        """How many terms wrapped their arithmetic or cut a number, as the RFCs' dialects do."""
+        return self._state.overflows
 
     @property
     def bits_read(self) -> int:

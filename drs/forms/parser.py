@@ -1,22 +1,14 @@
-"""The grammar of RFC 166, with the differences of RFC 138 and RFC 194.
+"""The grammar of RFC 166, with the differences of RFC 138, RFC 194 and dialect 64.
 
-The parser always recognises all three, so that it can name the dialect of a misplaced construct.
+The parser always recognises all four, so that it can name the dialect of a misplaced construct.
 """
 
+from drs.forms import datatypes
 from drs.forms.codepages import CodePage
-from drs.forms.datatypes import (
-    MAX_INTEGER,
-    MAX_LABEL,
-    MAX_NAME_LENGTH,
-    MAX_NAMES,
-    MAX_SOURCE,
-    TYPES_166,
-    TYPES_194,
-    B,
-    DataType,
-)
+from drs.forms.datatypes import EXTENDED, MAX_SOURCE, TYPES_64, TYPES_166, TYPES_194, B, DataType
 from drs.forms.errors import FormSyntaxError, FormWarning
-from drs.forms.lexer import Source, Token, declared_dialect, tokenize
+from drs.forms.lexer import Source, Token, declared_dialect
+from drs.forms.lint import lint
 from drs.forms.literals import read_literal
 from drs.forms.syntax import (
     Action,
@@ -34,11 +26,15 @@ from drs.forms.syntax import (
     Rule,
     Term,
     Transfer,
+    Trim,
 )
+from drs.forms.token_reader import TokenReader, shorten
 from drs.forms.values import CONNECTIVES, OPERATORS, Value
 
-DIALECTS = (138, 166, 194)
-_CHOICES = "choose from 138, 166 and 194"
+DIALECTS = (138, 166, 194, EXTENDED)
+_CHOICES = "choose from 138, 166, 194 and 64"
+_TYPES = {138: TYPES_166, 166: TYPES_166, 194: TYPES_194, EXTENDED: TYPES_64}
+_TRIMS = {"TRIM": (True, True), "LTRIM": (True, False), "RTRIM": (False, True)}
 
 
 def parse(
@@ -51,6 +47,7 @@ def parse(
         raise FormSyntaxError(f"the form passes the limit of {MAX_SOURCE // 1024} KiB", 1, 1)
     source = Source(text)
     program = _Parser(source, _choose_dialect(source, dialect), page).form()
+    lint(program, source)
     return program, tuple(sorted(source.warnings, key=lambda found: (found.line, found.column)))
 
 
@@ -63,22 +60,14 @@ def _choose_dialect(source: Source, wanted: int | None) -> int:
     return wanted or declared
 
 
-def _shorten(text: str) -> str:
-    return text if len(text) <= 16 else f"{text[:16]}..."
-
-
-class _Parser:
+class _Parser(TokenReader):
     """A recursive-descent parser for one form, which looks two tokens ahead."""
 
     def __init__(self, source: Source, dialect: int, page: CodePage) -> None:
-        self._source = source
+        super().__init__(source)
         self._dialect = dialect
         self._page = page
-        tokens = tokenize(source)
-        self._size = len(tokens)
-        self._tokens = iter(tokens)
-        self._previous = self._token = next(self._tokens)
-        self._following = next(self._tokens, self._token)
+        self._is_extended = dialect == EXTENDED
         self._labels: dict[int, int] = {}
         self._rules: list[Rule] = []
         self._defined: set[str] = set()
@@ -113,7 +102,7 @@ class _Parser:
 
     def _label(self) -> int:
         token = self._token
-        label = self._integer("label", MAX_LABEL)
+        label = self._integer("label", datatypes.MAX_LABEL)
         if label in self._labels:
             line = self._rules[self._labels[label]].span.line
             raise self._error(token, f"the label {label} is already used on line {line}")
@@ -164,7 +153,7 @@ class _Parser:
         if connective := self._accept("connective"):
             return Comparison(left, connective.text, self._expression())
         connectives = f"a connective ({' '.join(CONNECTIVES)})"
-        if isinstance(left, Value | Concatenation):
+        if isinstance(left, Value | Trim | Concatenation):
             raise self._expected(connectives)
         if self._token.kind != ",":
             assign = ", *<=*" if isinstance(left, str) else ""
@@ -176,7 +165,10 @@ class _Parser:
             self._require(mark, "# as the replication", 166, 194)
         elif self._token.kind != ",":
             count = self._number("a replication or ','")
+        if name in _TRIMS and self._token.kind == ")":
+            raise self._error(self._token, f"{name}() is not a term; write (,A,{name}(...),)")
         self._expect(",", "',' after the replication")
+        type_token = self._token
         kind = self._type()
         self._expect(",", "',' after the type")
         value = None if self._token.kind == "," else self._expression("a value or ','")
@@ -189,6 +181,11 @@ class _Parser:
                 raise self._error(mark, "dialect 138 allows # only in the input; expected a length")
         elif self._token.kind not in (":", ")"):
             length = self._number("a length, ':' or ')'")
+        if isinstance(kind, DataType) and kind.quoted:
+            if mark or count is not None:
+                raise self._error(type_token, "a CSV field takes no replication")
+            if is_input and (value, length) != (None, None):
+                raise self._error(type_token, "a CSV field in the input takes no value or length")
         return Descriptor(name, count, kind, value, length, is_input and mark is not None)
 
     def _type(self) -> DataType | Builtin:
@@ -197,16 +194,26 @@ class _Parser:
             return B
         if self._token.text == "T" and self._following.kind == "(":
             return self._call()
-        return self._type_name("a type")
+        kind, places = self._type_name("a type"), None
+        if point := self._accept("."):
+            self._require(point, "a decimal point in a type", EXTENDED)
+            if not kind.decimal and not kind.alphabet:
+                raise self._error(
+                    point, "a bit string has no decimal point; put it in the output's type, as A.2"
+                )
+            places = self._integer("number of decimal places", datatypes.MAX_DIGITS)
+        if (mark := self._accept("?")) and not kind.decimal:
+            raise self._error(mark, "only the decimal types P, SP, Z and SZ take a ?")
+        return datatypes.variant(kind, places, blankable=mark is not None)
 
     def _type_name(self, what: str) -> DataType:
-        token = self._token
-        if token.kind != "name" or token.text not in TYPES_194:
-            choices = TYPES_194 if self._dialect == 194 else TYPES_166
-            raise self._expected(f"{what} ({', '.join(choices)})")
-        if token.text not in TYPES_166:
-            self._require(token, f"the type {token.text}", 194)
-        return TYPES_194[self._take().text]
+        token, types = self._token, _TYPES[self._dialect]
+        if token.kind != "name" or token.text not in TYPES_64:
+            raise self._expected(f"{what} ({', '.join(types)})")
+        if token.text not in types:
+            home = 194 if token.text in TYPES_194 else EXTENDED
+            self._require(token, f"the type {token.text}", home)
+        return types[self._take().text]
 
     # Control
 
@@ -230,7 +237,7 @@ class _Parser:
     def _option(self) -> tuple[str, Transfer]:
         token = self._token
         if token.kind != "name" or token.text not in ("S", "F", "U", "SR", "FR", "UR"):
-            more = ", SR, FR, UR" if self._dialect == 194 else ""
+            more = ", SR, FR, UR" if self._dialect in (194, EXTENDED) else ""
             raise self._expected(f"an option (S, F, U{more})")
         returns = token.text.endswith("R")
         if returns:
@@ -260,12 +267,20 @@ class _Parser:
             parts.append(self._value("a value after ||"))
         return parts[0] if len(parts) == 1 else Concatenation(tuple(parts))
 
-    def _value(self, what: str) -> Number | Value:
+    def _value(self, what: str) -> Number | Value | Trim:
         if self._token.kind == "string":
             raise self._error(self._token, 'expected a type before the quotes, as in A"text"')
         if self._token.kind == "name" and self._following.kind == "string":
             kind = self._type_name("the type of a literal")
+            if kind.name not in (*TYPES_194, "U"):
+                raise self._error(
+                    self._previous, f'type {kind.name} has no literals; write A"..." or U"..."'
+                )
             return read_literal(kind, self._take(), self._source, self._page)
+        if self._token.text in _TRIMS and self._following.kind == "(":
+            self._require(self._token, f"{self._token.text}()", EXTENDED)
+            function, name = self._call()
+            return Trim(name, *_TRIMS[function])
         return self._number(what)
 
     def _number(self, what: str) -> Number:
@@ -278,7 +293,8 @@ class _Parser:
 
     def _primary(self, what: str) -> Primary:
         if self._token.kind == "integer":
-            return self._integer("integer", MAX_INTEGER)
+            limit, hint = self._limit(datatypes.MAX_INTEGER, datatypes.MAX_INTEGER_64)
+            return self._integer("integer", limit, hint)
         if self._token.kind == "-":
             raise self._expected(f"{what} (a negative number is written 0-N)")
         if self._token.kind != "name":
@@ -298,22 +314,18 @@ class _Parser:
         self._expect(")", f"')' to close {function.text}(")
         return Builtin(function.text, name)
 
-    def _integer(self, what: str, limit: int) -> int:
-        token = self._take()
-        digits = token.text.lstrip("0") or "0"
-        if len(digits) > len(str(limit)) or int(digits) > limit:
-            raise self._error(token, f"the {what} {_shorten(digits)} passes the limit of {limit}")
-        return int(digits)
-
     # Names
 
     def _name(self) -> Token:
         token = self._expect("name", "a name")
-        if len(token.text) > MAX_NAME_LENGTH:
+        limit, hint = self._limit(datatypes.MAX_NAME_LENGTH, datatypes.MAX_NAME_LENGTH_64)
+        if len(token.text) > limit:
+            name = shorten(token.text)
             raise self._error(
-                token,
-                f"the name {_shorten(token.text)} passes the limit of {MAX_NAME_LENGTH} characters",
+                token, f"the name {name} passes the limit of {limit} characters{hint}"
             )
+        if "_" in token.text:
+            self._require(token, "_ in a name", EXTENDED)
         return token
 
     def _use(self) -> str:
@@ -323,38 +335,24 @@ class _Parser:
     def _define(self) -> str:
         token = self._name()
         self._defined.add(token.text)
-        if len(self._defined) > MAX_NAMES:
-            raise self._error(token, f"{token.text} passes the limit of {MAX_NAMES} names")
+        limit, hint = self._limit(datatypes.MAX_NAMES, datatypes.MAX_NAMES_64)
+        if len(self._defined) > limit:
+            raise self._error(token, f"{token.text} passes the limit of {limit} names{hint}")
         return token.text
 
-    # Tokens
+    # Dialects
 
-    def _take(self) -> Token:
-        self._previous, self._token = self._token, self._following
-        self._following = next(self._tokens, self._token)
-        return self._previous
-
-    def _accept(self, kind: str) -> Token | None:
-        return self._take() if self._token.kind == kind else None
-
-    def _expect(self, kind: str, what: str) -> Token:
-        if self._token.kind != kind:
-            raise self._expected(what)
-        return self._take()
+    def _limit(self, in_rfcs: int, in_extended: int) -> tuple[int, str]:
+        """A limit in this dialect, and what to add to the error when it is passed."""
+        if self._is_extended:
+            return in_extended, ""
+        return in_rfcs, f"; /*dialect {EXTENDED}*/ allows {in_extended}"
 
     def _require(self, token: Token, construct: str, *dialects: int) -> None:
-        if self._dialect not in dialects:
+        """Reject a construct that only other dialects have. Dialect 64 has all of RFC 194's."""
+        if self._dialect not in dialects and not (self._is_extended and 194 in dialects):
             raise self._error(
                 token,
                 f"{construct} belongs to dialect {' or '.join(map(str, dialects))}, and this form "
                 f"is read as {self._dialect}; open it with /*dialect {dialects[0]}*/",
             )
-
-    def _expected(self, what: str) -> FormSyntaxError:
-        token = self._token
-        described = {"end": "the end of the form", "string": "a quoted string"}
-        found = described.get(token.kind, ascii(_shorten(token.text)))
-        return self._error(token, f"expected {what}, but found {found}")
-
-    def _error(self, token: Token, message: str) -> FormSyntaxError:
-        return self._source.error(token.start, message)

@@ -25,7 +25,7 @@ class Binding:
     """In units of the type."""
     bits: Bits
     text: str
-    """Fit to print: quoted characters with escapes, or a decimal number."""
+    """Fit to print: quoted characters with escapes, a decimal number, or ``blank``."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,7 +79,8 @@ class Step:
     returned: bool = False
     """These three are set in the last step only."""
     substitutions: int
-    """The count so far."""
+    overflows: int = 0
+    """The counts so far."""
 
     @property
     def backed_up(self) -> bool:
@@ -111,6 +112,7 @@ def iterate_steps(program: Program, data: Piece, ended: bool) -> Iterator[Step]:
         error=state.error,
         returned=state.returned,
         substitutions=state.substitutions,
+        overflows=state.overflows,
     )
 
 
@@ -153,6 +155,7 @@ def _step(state: Interpreter) -> Step | None:
         next=following if running else "end",
         next_rule=(0 if waiting else state.rule) if running else None,
         substitutions=state.substitutions,
+        overflows=state.overflows,
     )
 
 
@@ -175,7 +178,7 @@ def _reach_term(state: Interpreter) -> bool:
 def _binding(state: Interpreter, name: str) -> Binding:
     value = state.scope.names[name]
     text = value.text(state.program.page)
-    shown = repr(text) if value.type.alphabet else text
+    shown = repr(text) if value.type.alphabet else text or "blank"
     return Binding(name, value.type.name, value.length, value.bits, shown)
 
 
@@ -185,5 +188,7 @@ def _look_ahead(state: Interpreter, rule: Rule, index: int) -> LookAhead | None:
     start, unit, terminator, run = state.scan
     if terminator is None:
         return LookAhead(None, range(0), 0, run.reason)
-    peeks = range(start, run.end + (run.reason != "limit"), unit.size)
+    # A range cannot list characters of several sizes, so for UTF-8 it lists their bytes.
+    stride = 8 if unit.type.alphabet == "utf8" else unit.size
+    peeks = range(start, run.end + (run.reason != "limit"), stride)
     return LookAhead(rule.terms[index + 1].span, peeks, terminator.size, run.reason)

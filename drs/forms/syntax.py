@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from drs.forms.codepages import CodePage
-from drs.forms.datatypes import DataType
+from drs.forms.datatypes import EXTENDED, INTEGER, INTEGER_64, DataType
 from drs.forms.values import Value
 
 
@@ -41,13 +41,21 @@ class Arithmetic(NamedTuple):
 Number = Primary | Arithmetic
 
 
+class Trim(NamedTuple):
+    """A name's value without its outer blanks: ``TRIM``, ``LTRIM`` or ``RTRIM`` of dialect 64."""
+
+    name: str
+    left: bool
+    right: bool
+
+
 class Concatenation(NamedTuple):
     """Values joined by ``||``."""
 
-    parts: tuple[Number | Value, ...]
+    parts: tuple[Number | Value | Trim, ...]
 
 
-Expression = Number | Value | Concatenation
+Expression = Number | Value | Trim | Concatenation
 
 
 class Reference(NamedTuple):
@@ -131,6 +139,11 @@ class Program:
     tokens: int
 
     @property
+    def integer(self) -> DataType:
+        """The type of the result of arithmetic."""
+        return INTEGER_64 if self.dialect == EXTENDED else INTEGER
+
+    @property
     def size(self) -> int:
         """The number of terms, with an empty rule counted as one."""
         return sum(len(rule.terms) or 1 for rule in self.rules)
@@ -161,7 +174,7 @@ class Program:
 def names_in(expression: Expression | DataType | None) -> Iterator[str]:
     """The names that an expression reads."""
     match expression:
-        case str(name) | Builtin(name=name):
+        case str(name) | Builtin(name=name) | Trim(name=name):
             yield name
         case Arithmetic(first, rest):
             for operand in (first, *(operand for _, operand in rest)):

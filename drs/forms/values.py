@@ -8,6 +8,7 @@ from typing import Any
 
 from bitstring import Bits
 
+from drs.forms import decimals
 from drs.forms.codepages import CodePage
 from drs.forms.datatypes import INTEGER, MAX_INTEGER, DataType, declared
 from drs.forms.errors import FormFailure
@@ -42,6 +43,8 @@ class Value:
     @property
     def length(self) -> int:
         """In units of the type."""
+        if self.type.alphabet == "utf8":
+            return len(self.bits.to_bytes().decode())
         return len(self.bits) // self.type.unit
 
     @property
@@ -49,6 +52,8 @@ class Value:
         """The value as an operand. Only the last 32 bits of a character string count."""
         if not self.bits:
             return 0
+        if self.type.decimal:
+            return decimals.decode(self.type, self.bits.to_bytes()) or 0
         bits = self.bits[-32:] if self.type.alphabet else self.bits
         return int(bits.i if self.type.signed else bits.u)
 
@@ -56,7 +61,10 @@ class Value:
         """The characters, or the decimal digits of any other value."""
         if self.type.alphabet == "ebcdic":
             return "".join(page.characters[code] for code in self.bits.to_bytes())
-        return self.bits.to_bytes().decode("ascii") if self.type.alphabet else str(self.number)
+        if self.type.decimal:
+            number = decimals.decode(self.type, self.bits.to_bytes())
+            return decimals.to_text(number, self.type.places or 0)
+        return self.bits.to_bytes().decode() if self.type.alphabet else str(self.number)
 
 
 def wrap(number: int) -> int:
@@ -89,9 +97,7 @@ def read_decimal(text: bytes) -> int | None:
 
 
 def numeric_value(value: Value, page: CodePage) -> int:
-    """What ``V()`` gives."""
-    if not value.type.alphabet:
-        return wrap(value.number)
+    """What ``V()`` gives for a character string."""
     text = value.bits.to_bytes()
     number = read_decimal(
         text.translate(page.to_ascii) if value.type.alphabet == "ebcdic" else text
@@ -114,12 +120,15 @@ def check_limit(kind: DataType, size: int) -> None:
 
 
 def concatenate(left: Value, right: Value) -> Value:
+    """What ``||`` gives."""
     kind = declared(left.type)
     if kind is not declared(right.type):
         raise FormFailure(
             f"|| needs values of one type, not {left.type.name} and {right.type.name}"
         )
-    check_limit(kind, len(left.bits) + len(right.bits))
+    if kind.decimal:
+        raise FormFailure(f"|| cannot join decimal numbers, such as these of type {kind.name}")
+    check_limit(kind, (left.length + right.length) * kind.unit)
     return Value(kind, left.bits + right.bits)
 
 
@@ -129,6 +138,7 @@ def by_number(left: DataType, right: DataType) -> bool:
 
 
 def compare(left: Value, connective: str, right: Value, dialect: int) -> bool:
+    """Whether a comparison is true in one of the RFCs' dialects."""
     holds = CONNECTIVES[connective]
     if by_number(left.type, right.type):
         return holds(left.number, right.number)
@@ -142,8 +152,13 @@ def compare(left: Value, connective: str, right: Value, dialect: int) -> bool:
             )
     if not left.type.alphabet:
         return holds(left.number, right.number)
-    width, blank = max(left.length, right.length), left.type.blank
-    return holds(
+    return compare_characters(left, connective, right)
+
+
+def compare_characters(left: Value, connective: str, right: Value) -> bool:
+    """Compare two strings by their codes, with the shorter one padded with blanks."""
+    width, blank = max(len(left.bits), len(right.bits)) // 8, left.type.blank
+    return CONNECTIVES[connective](
         left.bits.to_bytes().ljust(width, blank), right.bits.to_bytes().ljust(width, blank)
     )
 
@@ -177,6 +192,16 @@ def convert(
     elif kind.alphabet == "ebcdic" and value.type.alphabet != "ebcdic":
         text = text.translate(page.from_ascii)
     return Bits.from_bytes(text), lost
+
+
+def is_cut(value: Value, kind: DataType, length: int) -> bool:
+    """Whether ``convert`` loses part of a number in fitting it into ``length`` units of a type."""
+    if value.type.alphabet:
+        return False
+    if kind.alphabet:
+        return len(str(value.number)) > length
+    half = 1 << length * kind.unit - 1
+    return not -half <= value.number < (half if kind.signed and value.type is INTEGER else 2 * half)
 
 
 def padding(kind: DataType, size: int) -> Bits:

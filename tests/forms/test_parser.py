@@ -82,7 +82,7 @@ def test_literals(literal, expected):
         ("(,A,,1:G(1));", 1, 8, "an option (S, F, U)"),
         (";\n (,A,A'x,1);", 2, 7, "never closed"),
         ("(,A,,1); /* to be", 1, 10, "expected */"),
-        ("/*dialect 189*/ (,A,,1);", 1, 1, "choose from 138, 166 and 194"),
+        ("/*dialect 189*/ (,A,,1);", 1, 1, "choose from 138, 166, 194 and 64"),
         ("/*dialect 138*/ : (,E,,#);", 1, 24, "only in the input"),
         ('/*dialect 194*/ : (,A,AD"x",);', 1, 26, "a digit, a blank, + or -"),
     ],
@@ -153,7 +153,7 @@ def test_long_forms_need_no_deep_recursion():
 
 
 def test_unknown_options_name_the_choices():
-    with pytest.raises(ValueError, match="138, 166 and 194"):
+    with pytest.raises(ValueError, match="138, 166, 194 and 64"):
         Form("(,A,,1);", dialect=1971)
     with pytest.raises(ValueError, match=r"037, .*1047"):
         Form("(,A,,1);", codepage="utf-8")
@@ -180,7 +180,7 @@ def assert_form_or_clear_error(source, dialect):
 @settings(derandomize=True, max_examples=150, deadline=None, database=None)
 @given(
     st.text(st.sampled_from("AEXLR19(),:;#*/.<=|\"' \n\x1b\ud800ſ²") | st.characters()),
-    st.sampled_from([None, 138, 194]),
+    st.sampled_from([None, 138, 194, 64]),
 )
 def test_any_text_gives_a_form_or_a_syntax_error(source, dialect):
     assert_form_or_clear_error(source, dialect)
@@ -193,4 +193,4 @@ def test_a_damaged_form_gives_a_form_or_a_syntax_error():
         start = chance.randrange(len(source))
         damage = chance.choice(["", *"(),:;#\"'TR0é\x07İ", "/*", "*/", "||", ".<=."])
         damaged = source[:start] + damage + source[start + chance.randrange(4) :]
-        assert_form_or_clear_error(damaged, chance.choice([138, 166, 194, 194, 194]))
+        assert_form_or_clear_error(damaged, chance.choice([138, 166, 194, 194, 64]))

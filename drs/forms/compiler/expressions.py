@@ -90,7 +90,7 @@ class Expressions:
                     joined = self._concatenate(joined, self.value(part))
                 return joined
             case _:
-                return Word(INTEGER, 32, self.number(expression))
+                return Word(INTEGER, 32, self.number(expression))  # type: ignore[arg-type]
 
     def number(self, expression: syntax.Number) -> Number:
         if not isinstance(expression, Arithmetic):

@@ -265,7 +265,7 @@ class _Trip:
             return self._names[expression]
         if isinstance(expression, str | syntax.Concatenation):
             raise Unsupported
-        offset, numbers = self._number(expression)
+        offset, numbers = self._number(expression)  # type: ignore[arg-type]
         self._spend(1 if offset is None else _TABLE_EFFORT)
         data = b"".join(number.to_bytes(4, signed=True) for number in numbers)
         return Symbol(INTEGER, [_lane(offset, data[at::4], 8) for at in range(4)])

@@ -12,7 +12,7 @@ from drs.forms.compiler.bulk import Batch, Plan
 from drs.forms.compiler.code import Point, Shape, Unsupported
 from drs.forms.compiler.lanes import MAX_LOOP_TERMS, find_loop
 from drs.forms.compiler.rules import Function, compile_form
-from drs.forms.datatypes import INTEGER, RUNAWAY_BITS, RUNAWAY_RULES
+from drs.forms.datatypes import EXTENDED, INTEGER, RUNAWAY_BITS, RUNAWAY_RULES
 from drs.forms.interpreter import Interpreter
 from drs.forms.syntax import Program
 from drs.forms.tasks import SLICE, ticks_for
@@ -38,7 +38,8 @@ _TICKS_PAST_EXCEPTION = 60
 
 def is_compilable(program: Program) -> bool:
     """Whether a form is small enough that analysing it will not hold up a server."""
-    return program.tokens <= _MAX_TOKENS and program.size <= _MAX_TERMS
+    is_small = program.tokens <= _MAX_TOKENS and program.size <= _MAX_TERMS
+    return is_small and program.dialect != EXTENDED
 
 
 class Compiled:

@@ -90,7 +90,8 @@ function runHeader(runs, which, title, index) {
 }
 
 function formPage({ form }) {
-  const about = `RFC ${form.dialect} · code page ${form.codepage} · ${amount(form.input.bits)} of input`;
+  const dialect = form.dialect === 64 ? "dialect 64" : `RFC ${form.dialect}`;
+  const about = `${dialect} · code page ${form.codepage} · ${amount(form.input.bits)} of input`;
   const error = form.steps.at(-1).error;
   present(
     new FormView(form),

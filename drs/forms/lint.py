@@ -1,0 +1,115 @@
+"""Warnings about terms that are legal, but cannot do what their author meant."""
+
+from drs.forms.datatypes import EXTENDED, DataType
+from drs.forms.errors import FormFailure
+from drs.forms.lexer import Source
+from drs.forms.scope import Scope, new_scope
+from drs.forms.syntax import (
+    Action,
+    Arithmetic,
+    Assignment,
+    Comparison,
+    Descriptor,
+    Expression,
+    Program,
+    Rule,
+    names_in,
+)
+from drs.forms.tasks import complete
+from drs.forms.values import Value
+
+
+def lint(program: Program, source: Source) -> None:
+    """Add a warning to the source for each such term."""
+    scope = new_scope(program)
+    for rule in program.rules:
+        _warn_of_unreachable_terms(rule, source)
+        for term in rule.terms:
+            message = _digits_for_bytes(term.action) or _certain_failure(
+                term.action, scope, program.dialect
+            )
+            if message:
+                source.warn(term.span.start, message)
+
+
+def _warn_of_unreachable_terms(rule: Rule, source: Source) -> None:
+    # A term that fails always leaves its rule, so after a transfer on success nothing follows.
+    for term, following in zip(rule.terms, rule.terms[1:], strict=False):
+        if term.on_success:
+            source.warn(
+                following.span.start,
+                "this term can never run, because the one before it leaves the rule; "
+                "move that transfer to the rule's last term",
+            )
+            return
+
+
+def _digits_for_bytes(action: Action) -> str | None:
+    """Catch ``(,A,X"0A",1)``, which looks like a line feed and is the digit 0."""
+    match action:
+        case Descriptor(type=DataType(name="A" | "E" | "EN" | "U"), value=Value() as literal):
+            if literal.bits and not literal.type.alphabet:
+                digits = Value.of(literal.type, literal.number, -(-len(literal.bits) // 8) * 8)
+                code = digits.bits.hex.upper()
+                return (
+                    f"a bit string in a character field becomes its decimal digits, here "
+                    f'{literal.number}; for the byte value itself write (,X,X"{code}",{len(code)})'
+                )
+    return None
+
+
+def _certain_failure(action: Action, scope: Scope, dialect: int) -> str | None:
+    """Apply as much of a term as does not depend on a name, and see whether that fails."""
+    try:
+        match action:
+            case Descriptor(type=DataType()):
+                action = _constant_part(action, dialect)
+                complete(scope.field(action, is_input=True))
+            case Assignment(_, value) if _is_constant(value):
+                complete(scope.value(value))
+            case Comparison(left, _, right) if _is_constant(left) and _is_constant(right):
+                complete(scope.holds(action))
+    except FormFailure as failure:
+        cure = _cure(action, scope, dialect) if isinstance(action, Descriptor) else ""
+        return f"this term can only fail the form: {failure}{cure}"
+    return None
+
+
+def _constant_part(term: Descriptor, dialect: int) -> Descriptor:
+    """A descriptor with each part that reads a name replaced by the least that it could need."""
+    if not _is_constant(term.length) or (dialect == 138 and not _is_constant(term.replication)):
+        term = term._replace(value=None, length=1)
+    if not _is_constant(term.replication):
+        term = term._replace(replication=None)
+    if not _is_constant(term.value):
+        term = term._replace(value=0 if isinstance(term.value, Arithmetic) else None)
+    return term
+
+
+def _is_constant(expression: Expression | None) -> bool:
+    return not any(names_in(expression))
+
+
+def _cure(term: Descriptor, scope: Scope, dialect: int) -> str:
+    """How to write a field that is too long for one value, if that is what is wrong."""
+    kind = term.type
+    assert isinstance(kind, DataType)
+    try:
+        count, length = (
+            1 if part is None else complete(scope.number(part))
+            for part in (term.replication, term.length)
+        )
+    except FormFailure:
+        return ""
+    units = length if dialect == 138 and term.length is not None else count * length
+    if kind.decimal and (count > 1 or term.indefinite):
+        return "; write a term for each number"
+    if kind.decimal and length * kind.unit > kind.limit:
+        return "; a decimal field has at most 31 digits, and its length counts bytes"
+    if units * kind.unit <= kind.limit:
+        return "; give the field a length that suits its value" if term.value is not None else ""
+    if not kind.alphabet and units * kind.unit <= 64:
+        return f"; open the form with /*dialect {EXTENDED}*/, whose values have 64 bits"
+    if term.name is None and term.value is None and count == 1:
+        return f"; replicate it, as in ({length},{kind.name},,{'' if dialect == 138 else 1})"
+    return "; split it into several terms"
