@@ -12,6 +12,7 @@ The layers, from the bottom up. Each imports only those before it.
     host        one host: an NCP, and the endpoints that its processes use
     telnet      the TELNET of 1971
     services    echo, discard and a host directory
+    scripted    a protocol that sends, records and closes, for tests and scenarios
     faults      the ways to break a network on purpose
     network     a subnet with all its hosts, and the means to run it
     bridge      the ways in and out of a live network, over TCP and UDP

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.live.virtual_console import VirtualConsole
-from tests.ncp_sim.support import Keeping, Recorder
+from tests.ncp_sim.support import Recorder, RecordingFactory
 
 TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.md"
 
@@ -18,7 +18,7 @@ def user():
 
 def server_at(user, protocol=Recorder):
     """The connections that a server at 01:51 has taken."""
-    factory = Keeping(protocol)
+    factory = RecordingFactory(protocol)
     user.hosts.host(1).server_endpoint(0x51).listen(factory)
     return factory.built
 

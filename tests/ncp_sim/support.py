@@ -11,7 +11,7 @@ def octets(digits):
 
 
 class RawHost:
-    """Stands at UCSB and talks to UCLA's NCP, in bytes that owe nothing to the codecs."""
+    """A host at UCSB that talks to UCLA's NCP in raw bytes, without using `ncp_sim.wire`."""
 
     def __init__(self, net, site=UCSB, peer=UCLA, **limits):
         self.net = net
@@ -73,7 +73,9 @@ class Recorder(Protocol):
         return isinstance(self.ending, ConnectionDone)
 
 
-class Keeping(Factory):
+class RecordingFactory(Factory):
+    """A factory that keeps each protocol that it builds, in `built`."""
+
     def __init__(self, protocol=Recorder):
         self.protocol = protocol
         self.built = []
@@ -85,13 +87,13 @@ class Keeping(Factory):
 
 def serve(net, endpoint, protocol=Recorder):
     """Listen, and give the list that each caller's protocol will join."""
-    factory = Keeping(protocol)
+    factory = RecordingFactory(protocol)
     net.run(until=endpoint.listen(factory))
     return factory.built
 
 
 def dial(net, endpoint, protocol=Recorder):
-    return net.run(until=endpoint.connect(Keeping(protocol)))
+    return net.run(until=endpoint.connect(RecordingFactory(protocol)))
 
 
 def converse(net, user=Recorder, server=Recorder, *, caller=UCSB, called=UCLA, socket=0x51):

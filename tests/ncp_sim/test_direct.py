@@ -10,8 +10,8 @@ from tests.ncp_sim.support import (
     SRI,
     UCLA,
     UCSB,
-    Keeping,
     Recorder,
+    RecordingFactory,
     assert_nothing_left,
     dial,
     named,
@@ -82,7 +82,7 @@ def test_a_break_does_not_make_an_octet_out_of_part_of_one(net):
 def test_two_callers_meet_with_no_listener_and_each_picks_its_byte_size(net):
     west = net.host(UCSB).duplex_client_endpoint(MIT, 0x300, local=0x200, byte_size=32)
     east = net.host(MIT).duplex_client_endpoint(UCSB, 0x200, local=0x300, byte_size=36)
-    first = outcomes([west.connect(Keeping())])
+    first = outcomes([west.connect(RecordingFactory())])
     net.clock.advance(30)
     second = dial(net, east)
     net.run()
@@ -114,7 +114,7 @@ def test_half_a_duplex_is_not_left_open(net):
 
 def test_a_socket_has_one_listener_at_a_time(net):
     host = net.host(UCLA)
-    port = net.run(until=host.duplex_server_endpoint(0x50).listen(Keeping()))
+    port = net.run(until=host.duplex_server_endpoint(0x50).listen(RecordingFactory()))
     for endpoint in host.simplex_server_endpoint(0x50), host.server_endpoint(0x51):
         with pytest.raises(CannotListenError, match="already listens"):
             serve(net, endpoint)

@@ -10,7 +10,7 @@ from tests.ncp_sim.support import (
     SRI,
     UCLA,
     UCSB,
-    Keeping,
+    RecordingFactory,
     assert_nothing_left,
     converse,
     dial,
@@ -132,7 +132,7 @@ def test_a_fault_that_cannot_be_is_refused(net):
 def storm(seed):
     """Make calls, writes, closes and faults at random. Then repair and close everything."""
     net, random, sites = Network(seed), Random(seed), [UCLA, SRI, UCSB, MIT]
-    events, faults, ends = watch(net), net.faults, Keeping()
+    events, faults, ends = watch(net), net.faults, RecordingFactory()
     for site in sites:
         net.host(site).server_endpoint(1).listen(ends)
 

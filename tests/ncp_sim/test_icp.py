@@ -9,8 +9,8 @@ from tests.ncp_sim.support import (
     SRI,
     UCLA,
     UCSB,
-    Keeping,
     Recorder,
+    RecordingFactory,
     assert_nothing_left,
     converse,
     dial,
@@ -39,7 +39,7 @@ def test_the_servers_side_on_the_wire(net, raw):
 @pytest.fixture
 def call(net, raw):
     """The outcome of a call from UCLA's socket 100 to the raw host's socket 1."""
-    result = outcomes([net.host(UCLA).client_endpoint(UCSB, 1).connect(Keeping())])
+    result = outcomes([net.host(UCLA).client_endpoint(UCSB, 1).connect(RecordingFactory())])
     assert raw.commands() == octets("01 00000100 00000001 02")
     return result
 
@@ -101,7 +101,7 @@ def test_a_server_with_no_link_left_for_the_pair_refuses(net, ncp, raw):
 def test_a_caller_that_never_allocates_gives_way_to_the_next(net, raw):
     served = serve(net, net.host(UCLA).server_endpoint(1))
     raw.say("01 00000A00 00000001 2A")
-    result = outcomes([net.host(SRI).client_endpoint(UCLA, 1).connect(Keeping())])
+    result = outcomes([net.host(SRI).client_endpoint(UCLA, 1).connect(RecordingFactory())])
     assert raw.commands(wait=30).endswith(octets("03 00000001 00000A00"))
     raw.say("03 00000A00 00000001")
     assert isinstance(result[0], Recorder)
@@ -117,7 +117,9 @@ def test_a_slow_caller_with_nobody_behind_it_has_a_minute(net, raw):
 
 def call_at_once(net, sites):
     serve(net, net.host(UCLA).server_endpoint(7), Echo)
-    results = outcomes(net.host(site).client_endpoint(UCLA, 7).connect(Keeping()) for site in sites)
+    results = outcomes(
+        net.host(site).client_endpoint(UCLA, 7).connect(RecordingFactory()) for site in sites
+    )
     net.run()
     users = [result for result in results if isinstance(result, Recorder)]
     for number, user in enumerate(users):
@@ -164,7 +166,7 @@ def test_a_call_can_be_cancelled_at_any_moment(net):
     served = serve(net, net.host(MIT).server_endpoint(1))
     cancelled = 0
     for step in range(25):
-        calling = net.host(UCSB).client_endpoint(MIT, 1).connect(Keeping())
+        calling = net.host(UCSB).client_endpoint(MIT, 1).connect(RecordingFactory())
         result = outcomes([calling])
         net.clock.advance(step * 0.02)
         calling.cancel()

@@ -1,4 +1,4 @@
-"""Both ends of the cable in virtual time, against bytes as BBN's IMP program and linux-ncp send."""
+"""Both ends of the link in virtual time, against bytes as BBN's IMP program and linux-ncp send."""
 
 from random import Random
 from struct import pack, unpack_from
@@ -7,7 +7,7 @@ import pytest
 
 from ncp_sim import ARPANET_1971, Broken, TimedOut
 from ncp_sim.bridge import HostPort, ImpPort
-from tests.ncp_sim.support import SRI, UCLA, UCSB, Keeping, dial, octets, outcomes, serve
+from tests.ncp_sim.support import SRI, UCLA, UCSB, RecordingFactory, dial, octets, outcomes, serve
 
 PEER = ("127.0.0.1", 22002)
 LAST, READY = 1, 2
@@ -15,15 +15,15 @@ GREETING = [(3, "04000000")] * 3 + [(3, "0a000000")]
 
 
 class Script:
-    """The far end of a cable."""
+    """The far end of a host-IMP link."""
 
-    def __init__(self, net, cable):
+    def __init__(self, net, udp_link):
         self.clock = net.clock
-        self.cable = cable
+        self.udp_link = udp_link
         self.number = 0
         self.datagrams = []
-        cable.makeConnection(self)
-        cable.start()
+        udp_link.makeConnection(self)
+        udp_link.start()
 
     def write(self, data, address):
         assert address == PEER
@@ -35,7 +35,7 @@ class Script:
         self.number += skip
         head = pack(">4sIHH", b"H316", self.number, len(payload) // 2 + 1, flags)
         self.number += 1
-        self.cable.datagramReceived(head + payload, PEER)
+        self.udp_link.datagramReceived(head + payload, PEER)
 
     def heard(self, wait=1):
         """The flags and the payload of each datagram that has come by then."""
@@ -163,7 +163,7 @@ def test_the_pieces_around_a_lost_one_are_not_taken_for_a_message(sri, ucsb):
 def test_rubbish_harms_nothing(sri):
     random = Random(3)
     for _ in range(300):
-        sri.cable.datagramReceived(b"H316" + random.randbytes(random.randrange(12)), PEER)
+        sri.udp_link.datagramReceived(b"H316" + random.randbytes(random.randrange(12)), PEER)
         sri.send(random.randbytes(random.randrange(30)), random.randrange(4), random.randrange(2))
     sri.send(flags=LAST)
     sri.heard(wait=200)
@@ -222,15 +222,15 @@ def test_an_outside_host_gets_no_more_text_than_linux_ncp_has_room_for(net, sri)
 
 
 @pytest.mark.parametrize(
-    ("mishap", "cause"), [("gap", "was lost"), ("restart", "restarted"), ("down", "went down")]
+    ("fault", "cause"), [("gap", "was lost"), ("restart", "restarted"), ("down", "went down")]
 )
-def test_a_mishap_on_the_cable_breaks_the_connection_and_leaves_no_gap(net, sri, mishap, cause):
+def test_a_fault_on_the_link_breaks_the_connection_and_leaves_no_gap(net, sri, fault, cause):
     served = call_as_linux_ncp(net, sri)
     sri.heard()
     sri.send(message(UCLA, b"one", link=2))
     sri.heard()
-    sri.number = 0 if mishap == "restart" else sri.number + (mishap == "gap")
-    sri.send(message(UCLA, b"three", link=2), flags=LAST if mishap == "down" else 3)
+    sri.number = 0 if fault == "restart" else sri.number + (fault == "gap")
+    sri.send(message(UCLA, b"three", link=2), flags=LAST if fault == "down" else 3)
     sri.heard()
     assert served[0].data == b"one"
     assert isinstance(served[0].ending, Broken)
@@ -254,13 +254,13 @@ def test_our_host_greets_an_imp_that_starts_later_and_answers_across_a_gap(net):
 def test_a_call_through_an_imp_that_is_not_there_times_out(net):
     port = ImpPort(UCSB, ARPANET_1971, net.clock, PEER)
     Script(net, port)
-    results = outcomes([port.host.client_endpoint(UCLA, 7).connect(Keeping())])
+    results = outcomes([port.host.client_endpoint(UCLA, 7).connect(RecordingFactory())])
     net.clock.advance(61)
     assert [type(each) for each in results] == [TimedOut]
 
 
 class Wire:
-    """Carries one cable's datagrams to the other, and loses the one whose turn it is."""
+    """Carries one link's datagrams to the other, and loses the one whose turn it is."""
 
     def __init__(self, clock, other):
         self.clock, self.other = clock, other
@@ -276,13 +276,13 @@ class Wire:
 @pytest.mark.parametrize("toward_host", [False, True])
 @pytest.mark.parametrize("lost", range(14))
 def test_whichever_datagram_is_lost_both_ends_hear_of_a_break(net, toward_host, lost):
-    cables = [ImpPort(UCSB, ARPANET_1971, net.clock, PEER), HostPort(net, UCSB, PEER)]
-    wires = [Wire(net.clock, other) for other in reversed(cables)]
-    for cable, wire in zip(cables, wires, strict=True):
-        cable.makeConnection(wire)
-        cable.start()
+    udp_links = [ImpPort(UCSB, ARPANET_1971, net.clock, PEER), HostPort(net, UCSB, PEER)]
+    wires = [Wire(net.clock, other) for other in reversed(udp_links)]
+    for udp_link, wire in zip(udp_links, wires, strict=True):
+        udp_link.makeConnection(wire)
+        udp_link.start()
     net.clock.advance(1)
-    served = serve(net, cables[0].host.server_endpoint(0x51))
+    served = serve(net, udp_links[0].host.server_endpoint(0x51))
     caller = dial(net, net.host(UCLA).client_endpoint(UCSB, 0x51))
     net.clock.advance(1)
     wires[toward_host].to_go = lost
