@@ -3,9 +3,9 @@
 How a run works
 ---------------
 `load` reads and checks the whole file before anything runs. Each step becomes a list of parts: at
-most one action or fault, and then any expectations. Each kind of part is a class, whose constructor
-checks the step's keys and whose coroutine `play` carries the part out. A symbol table remembers
-what the earlier steps have set up, so that a misspelt name is reported with its line.
+most one action or fault, and then any expectations. Each kind of part has a reader, which checks
+the step's keys, and a coroutine `play`, which carries the part out. A symbol table remembers what
+the earlier steps have set up, so that a misspelt name is reported with its line.
 
 `play` builds a `Runtime`, which is a network in virtual time with the DRS and the actors on it, and
 awaits each part in turn. A part reaches an actor's connection by the name that the file gives it.

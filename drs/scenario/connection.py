@@ -46,7 +46,7 @@ class ActorConnection(ScriptedProtocol):
         self._on_change = partial(on_change, self)
         self._unsent = SendQueue(self._write, self._on_change)
         self._bits_received = 0
-        self._answers_due = 0
+        self._answers_due = 0  # The lines sent, less the ACKs and NAKs received.
         self._replies = ReplyReader()
         self._wants_to_read = True
         self._reading_paused = False

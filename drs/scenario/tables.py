@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from drs.scenario.key_offsets import STRING_OR_COMMENT, KeyPath, find_key_offsets
-from drs.text import TextError, printable, read_text
+from drs.text import DOUBLE_QUOTES, SINGLE_QUOTES, ZERO_WIDTH, TextError, printable, read_text
 from ncp_sim.address import parse_socket
 
 MAX_SIZE = 4 * 1024 * 1024
 
 _T = TypeVar("_T")
-_ODD_BLANK = re.compile(rf"{STRING_OR_COMMENT.pattern}|(?P<blank>[^\S \t\n]|[\u200b\ufeff])")
+_ODD_BLANK = re.compile(rf"{STRING_OR_COMMENT.pattern}|(?P<blank>[^\S \t\n]|[{ZERO_WIDTH}])")
 # A key with this many dots is refused, because tomllib takes quadratic time over its parts.
 _DEEP_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
 _TOML_PLACE = re.compile(r" \(at line (\d+), column (\d+)\)$")
@@ -95,7 +95,7 @@ class TomlFile:
             line, column = map(int, place.groups()) if place else (self.text.count("\n") + 1, 1)
             cause = _TOML_PLACE.sub("", str(error))
             found = self.text.split("\n")[line - 1][column - 1 : column]
-            if found and found in "“”‘’":
+            if found and found in DOUBLE_QUOTES + SINGLE_QUOTES:
                 cause += '; use plain quotes, ", not typographic ones'
             elif cause == "Invalid value":
                 cause += "; text, host names and hexadecimal numbers go in quotes"

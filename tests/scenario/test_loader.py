@@ -137,9 +137,10 @@ CLEAN = START + '[[steps]] # café\ntype = """\none\ntwo\n"""\nexpect = "one\\r\
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.replace(" = ", "\t=\t").encode(),
         CLEAN.replace(" = ", "\u00a0=\u00a0").encode(),
+        CLEAN.replace(" = ", "\u2060=\u200b").encode(),
         CLEAN.encode() + b"\x1a",
     ],
-    ids=["BOM", "UTF-16", "cp1252", "CRLF", "CR", "tabs", "NBSP", "Ctrl-Z"],
+    ids=["BOM", "UTF-16", "cp1252", "CRLF", "CR", "tabs", "NBSP", "zero width", "Ctrl-Z"],
 )
 def test_a_file_plays_the_same_however_it_was_saved(write, saved):
     outcome = play(load(write(saved)))
