@@ -11,11 +11,13 @@ import click
 
 from drs.cli.trace_file import open_trace
 from drs.cli.writing import print_lines
+from drs.events import ControlLine
 from drs.report.traffic import traffic_line
 from drs.soak import Outcome, run_seed, run_seeds
 from drs.soak.plan import draw_plan
 from drs.text import printable
-from ncp_sim.trace import Event
+from ncp_sim import Address
+from ncp_sim.event_format import EventMapping, from_mapping
 
 _DEFAULT_SEEDS = 100
 _WIDTH = 96
@@ -66,7 +68,7 @@ def soak(
 
 
 def _replay(seed: int, trace: str | None, verbose: int) -> Outcome:
-    events: list[Event] = []
+    events: list[EventMapping] = []
     outcome = run_seed(seed, [events.append])
     if trace is not None:
         with open_trace(trace, {}) as record:
@@ -77,15 +79,15 @@ def _replay(seed: int, trace: str | None, verbose: int) -> Outcome:
     return outcome
 
 
-def _traffic(events: list[Event], packets: bool) -> Iterator[str]:
-    for event in events:
-        if (event["layer"], event["event"]) == ("drs", "line"):
-            arrow = "<" if event["direction"] == "send" else ">"
-            line = f"{event['peer']}:{int(event['foreign'], 16):X} {arrow} {event['text']}"
+def _traffic(trace: list[EventMapping], packets: bool) -> Iterator[str]:
+    for event in filter(None, map(from_mapping, trace)):
+        if isinstance(event, ControlLine):
+            arrow = "<" if event.direction == "send" else ">"
+            line = f"{Address(event.peer, event.foreign)} {arrow} {event.text}"
         else:
             line = traffic_line(event, packets=packets) or ""
         if line:
-            yield f"{event['t']:8.3f}  {printable(line)}"
+            yield f"{event.t:8.3f}  {printable(line)}"
 
 
 def _tally(outcomes: Iterable[Outcome], chosen: range) -> tuple[int, list[str]]:

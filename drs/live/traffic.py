@@ -1,49 +1,50 @@
-"""The wire traffic of single hosts, a line at a time, for the consoles that ask to see it."""
+"""The traffic of single hosts, a line at a time, for the consoles that ask to see it."""
 
 from collections.abc import Callable
 
-from ncp_sim.trace import Event, Trace
+from drs.report.traffic import describe_event
+from ncp_sim.event_format import EventMapping, from_mapping
+from ncp_sim.events import ConnectionData, ControlCommand, MessageAnswered
+from ncp_sim.trace import Trace
+from ncp_sim.wire.addressing import format_site
 
 _Watcher = Callable[[str], None]
-_COMMON = ("t", "layer", "host", "event", "peer", "direction")
+_SHOWN = (ControlCommand, ConnectionData, MessageAnswered)
 
 
 class Traffic:
-    """One observer for any number of consoles, since every observer sees every event."""
+    """An observer of the trace that passes each host's traffic to the consoles that watch it.
+
+    Every observer is called for every event, so all the consoles share this one. It observes only
+    while one of them is watching.
+    """
 
     def __init__(self, trace: Trace) -> None:
         self._trace = trace
-        self._watchers: dict[str, list[_Watcher]] = {}
+        self._watchers: dict[int, list[_Watcher]] = {}
 
     def watch(self, site: int, watcher: _Watcher) -> None:
         if not self._watchers:
             self._trace.observe(self._observe)
-        self._watchers.setdefault(f"{site:02X}", []).append(watcher)
+        self._watchers.setdefault(site, []).append(watcher)
 
     def unwatch(self, site: int, watcher: _Watcher) -> None:
-        key = f"{site:02X}"
-        self._watchers[key].remove(watcher)
-        if not self._watchers[key]:
-            del self._watchers[key]
+        self._watchers[site].remove(watcher)
+        if not self._watchers[site]:
+            del self._watchers[site]
         if not self._watchers:
             self._trace.forget(self._observe)
 
-    def _observe(self, event: Event) -> None:
-        watchers = self._watchers.get(event["host"])
-        if watchers and (words := _words(event)):
+    def _observe(self, mapping: EventMapping) -> None:
+        event = from_mapping(mapping, _SHOWN)
+        if isinstance(event, _SHOWN) and (watchers := self._watchers.get(event.host)):
+            line = f"  {event.t:9.3f}  {format_site(event.host)} {_describe(event)}"
             for watcher in list(watchers):
-                watcher(f"  {event['t']:9.3f}  {words}")
+                watcher(line)
 
 
-def _words(event: Event) -> str | None:
-    if event["layer"] == "imp" and "meaning" in event:
-        return (
-            f"{event['host']} < IMP {event['meaning']}, site {event['peer']}, link {event['link']}"
-        )
-    if event["layer"] != "ncp" or "direction" not in event:
-        return None
-    way = f"{event['host']} {'>' if event['direction'] == 'send' else '<'} {event['peer']} "
-    if event["event"] == "data":
-        return f"{way} data, link {event['link']}, {event['count']} x {event['size']} bits"
-    fields = (f"{key.replace('_', ' ')} {event[key]}" for key in event if key not in _COMMON)
-    return f"{way} {event['event']} {', '.join(fields)}".rstrip()
+def _describe(event: ControlCommand | ConnectionData | MessageAnswered) -> str:
+    if isinstance(event, MessageAnswered):
+        return f"< IMP {event.leader}"
+    arrow = ">" if event.direction == "send" else "<"
+    return f"{arrow} {format_site(event.peer)}  {describe_event(event)}"

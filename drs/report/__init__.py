@@ -1,8 +1,14 @@
-"""Traces, forms' steps and recorded datagrams, for people to read.
+"""Traces, forms' steps and captured datagrams, for people to read.
 
-`story` and `traffic` tell a run as text, `page` draws it, `steps` shows a form at work and
-`datagrams` puts a capture into words. All work from events and data alone, and never run a network.
-They serve the commands, and are no API of their own.
+- `story` prints a scenario's trace as text while it runs.
+- `traffic` puts one event of the protocols into words, for the story, `drs soak` and the console.
+- `steps` prints a form's steps, for `drs form trace`.
+- `datagrams` puts a capture into words, for `drs decode`.
+- `page` makes the HTML pages that replay a run or step through a form.
+- `assets` holds the scripts and styles that draw those pages. `page/document.py` lists them.
+
+All of them work from events and data alone, and never run a network. They serve the commands, and
+this package exports nothing of its own.
 """
 
 __all__: list[str] = []

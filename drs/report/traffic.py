@@ -1,49 +1,105 @@
-"""Reading events: the data that one carries, and a line of text for those of the protocols."""
+"""The events of the protocols in words, a line for each."""
 
 from bitstring import Bits
 
-from ncp_sim.trace import Event
+from drs.events import JobParty, JobStarted
+from drs.hexadecimal import hex_preview
+from ncp_sim import Address, events
+from ncp_sim.event_format import TraceEvent
+from ncp_sim.wire import MessageType
+from ncp_sim.wire.addressing import format_site, format_socket
+from ncp_sim.wire.message import describe_text
 
-_COMMON = ("t", "layer", "host", "event", "peer", "direction")
-_ICP = {
-    "call": "calls socket {L} from U = {U}",
-    "answer": "answers on socket {L} with S = {S}",
-    "switch": "has S = {S}, and switches to U+2 and U+3",
-    "open": "the pair is open",
-    "failed": "failed: {cause}",
-}
-_ROUTINE = ("send", "deliver", "RFNM", "hop")
+_MOST_BYTES_SHOWN = 24
+# A line gives these fields before the words that describe its event.
+_IN_THE_HEADING = ("t", "host", "peer", "direction")
+_Directed = events.ControlCommand | events.ConnectionData | events.TelnetEvent
+_BetweenHosts = (
+    events.MessageEvent | events.BadCommandReceived | events.ConnectionEvent | events.IcpEvent
+)
 
 
-def bits_of(event: Event) -> Bits:
-    return Bits.from_bytes(bytes.fromhex(event["bytes"]), length=event["bits"])
+def traffic_line(event: TraceEvent, packets: bool) -> str | None:
+    """An event's layer, hosts and description, or None for an event that is not worth a line.
 
-
-def traffic_line(event: Event, packets: bool) -> str | None:
-    """Commands and data are told once, as they are sent. `packets` adds the subnet's routine."""
-    layer, name = event["layer"], event["event"]
-    if layer == "imp" and (name == "start" or (name in _ROUTINE and not packets)):
+    Commands and data get one line, when they are sent. Messages that are delivered as usual, and
+    their packets, get lines only with `packets`.
+    """
+    if isinstance(event, events.Start | events.TelnetText) or (_is_routine(event) and not packets):
         return None
-    if event.get("direction") == "receive" or (layer, name) == ("telnet", "text"):
+    if isinstance(event, _Directed) and event.direction == "receive":
         return None
-    ends = event["host"]
-    if "peer" in event:
-        ends += (" > " if event.get("direction") or name == "send" else " : ") + event["peer"]
-    if (layer, name) == ("ncp", "data"):
-        name = f"data of {event['count']} x {event['size']} bits"
-        left = f"{event['messages']} messages and {event['bits']} bits"
-        return f"{layer:<6} {ends:<7}  {name} on link {event['link']}, leaving {left}"
-    fields = {key: _short(key, value) for key, value in event.items() if key not in _COMMON}
-    if layer == "icp":
-        words = _ICP[name].format(**fields)
-    else:
-        shown = [f"{k.replace('_', ' ')} {v}" for k, v in fields.items() if event[k] is not None]
-        words = f"{name} {', '.join(shown)}".rstrip()
-    return f"{layer:<6} {ends:<7}  {words}"
+    hosts = format_site(event.host)
+    if isinstance(event, _Directed | events.MessageSent):
+        hosts += f" > {format_site(event.peer)}"
+    elif isinstance(event, _BetweenHosts):
+        hosts += f" : {format_site(event.peer)}"
+    return f"{event.layer:<6} {hosts:<7}  {describe_event(event)}"
 
 
-def _short(key: str, value: object) -> str:
-    text = str(value)
-    if key.endswith("socket") or key in ("local", "foreign", "L", "U", "S"):
-        return text.lstrip("0") or "0"
-    return text if key != "bytes" or len(text) <= 48 else text[:48] + "..."
+def describe_event(event: TraceEvent) -> str:
+    """What happened, without the time or the hosts."""
+    match event:
+        case events.ControlCommand():
+            return str(event.command)
+        case events.ConnectionData():
+            data = f"data of {describe_text(event.count, event.size)} on link {event.link}"
+            return f"{data}, leaving {event.messages} messages and {event.bits} bits"
+        case events.MessageAnswered():
+            leader = f"bytes {_shown(event.leader.encode())}, meaning {event.leader.meaning}"
+            return f"{answer_name(event)} id {event.id}, link {event.link}, {leader}"
+        case events.IcpEvent():
+            return _describe_icp(event)
+        case JobStarted():
+            parties = f"user {describe_party(event.user)}; server {describe_party(event.server)}"
+            kind = "duplex" if event.duplex else "simplex"
+            return f"{kind} job {event.job} for {event.uid}: {parties}"
+    return f"{event.event} {_list_fields(event)}".rstrip()
+
+
+def answer_name(event: events.MessageAnswered) -> str:
+    """RFNM, dead, incomplete or error: the name that the trace gives to an IMP's answer."""
+    return str(event.to_mapping()["event"])
+
+
+def describe_party(party: JobParty) -> str:
+    return f"{Address(party.site, party.socket)}, method {party.method}"
+
+
+def _is_routine(event: TraceEvent) -> bool:
+    if isinstance(event, events.MessageAnswered):
+        return event.leader.type == MessageType.RFNM
+    return isinstance(event, events.MessageSent | events.MessageDelivered | events.Hop)
+
+
+def _describe_icp(event: events.IcpEvent) -> str:
+    contact, user = format_socket(event.contact_socket), format_socket(event.user_socket)
+    server = format_socket(event.server_socket or 0)
+    match event:
+        case events.IcpCalled():
+            return f"calls socket {contact} from U = {user}"
+        case events.IcpAnswered():
+            return f"answers on socket {contact} with S = {server}"
+        case events.IcpSwitched():
+            return f"has S = {server}, and switches to U+2 and U+3"
+        case events.IcpFailed():
+            return f"failed: {event.cause}"
+    return "the pair is open"
+
+
+def _list_fields(event: TraceEvent) -> str:
+    """The name and value of each field, which is enough for the simpler events."""
+    values: dict[str, object] = dict(vars(event))
+    if isinstance(event, events.ConnectionEvent | events.TelnetEvent):
+        values.update(local=format_socket(event.local), foreign=format_socket(event.foreign))
+    return ", ".join(
+        f"{'bytes' if isinstance(value, bytes) else name} {_shown(value)}"
+        for name, value in values.items()
+        if name not in _IN_THE_HEADING and value is not None
+    )
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bytes):
+        return hex_preview(Bits.from_bytes(value), _MOST_BYTES_SHOWN)
+    return str(list(value) if isinstance(value, tuple) else value)

@@ -10,7 +10,9 @@ import pytest
 
 from drs.report.page import recording
 from drs.scenario import shipped_names
+from ncp_sim.events import MessageLost
 
+TRAFFIC = recording.Category.TRAFFIC
 JOB = """
 [actors.ann]
 kind = "telnet"
@@ -76,7 +78,7 @@ def job(data, wanted=None, form="C(,B,,8) : C;", source="UCLA-7"):
 
 
 def ends(run, row):
-    return [run["lanes"][row[end]]["name"] for end in ("from", "to")]
+    return [run["lanes"][row[end]]["name"] for end in ("from_lane", "to_lane")]
 
 
 def rows(run, kind):
@@ -87,8 +89,8 @@ def test_a_figure_has_the_parties_sockets_and_methods(shipped):
     run = shipped["figure3"]
     [figure] = run["figures"]
     assert [
-        (link["role"], link["how"], run["lanes"][link["lane"]]["name"], link["far"])
-        for link in figure["left"] + figure["right"]
+        (spoke["role"], spoke["how"], run["lanes"][spoke["lane"]]["name"], spoke["far"])
+        for spoke in figure["left"] + figure["right"]
     ] == [
         ("CC", "ICP", "ann", ["47:102", "47:103"]),
         ("UC", "method C", "ann", ["47:106", "47:107"]),
@@ -136,10 +138,9 @@ def test_fields_and_allocations_agree_with_the_trace(drs, page_data, tmp_path):
         ]
         assert "".join(pieces) == sent[number][: 2 * (9 + 144)]
 
-    # The page adds up the ALLs itself; the NCP's own count is in the trace.
     data = [e for e in events if e["event"] == "data" and e["direction"] == "send"]
     carriers = [row for row in rows(run, "message") if run["messages"][str(row["message"])]["link"]]
-    shown = [(row["wire"]["messages"], row["wire"]["bits"]) for row in carriers]
+    shown = [(row["connection"]["messages"], row["connection"]["bits"]) for row in carriers]
     assert shown == [(e["messages"], e["bits"]) for e in data]
 
 
@@ -209,11 +210,11 @@ def test_an_own_map_keeps_its_imps_apart_and_in_the_drawing(run_of, places):
 
 
 def test_a_long_run_keeps_its_failure_and_says_what_is_left_out(run_of, monkeypatch):
-    monkeypatch.setitem(recording.ROOM, recording.TRAFFIC, 400)
+    monkeypatch.setitem(recording.LIMITS, TRAFFIC, 400)
     data = '{ ascii = "0123456789", repeat = 2000 }'
     run = run_of(job(data, f'[{data}, "!"]'), status=1)
     assert len(run["hops"]) < 400
-    assert [words.split()[1] for words in run["leftOut"]] == ["protocol"]
+    assert [words.split()[1] for words in run["left_out"]] == ["protocol"]
     assert len(rows(run, "gap")) == 1
     assert run["rows"][-1]["kind"] == "failed"
     [form] = run["forms"]
@@ -222,11 +223,11 @@ def test_a_long_run_keeps_its_failure_and_says_what_is_left_out(run_of, monkeypa
 
 
 def test_a_recording_stops_growing():
-    kept = recording.Recording()
-    for number in range(3 * recording.ROOM[recording.TRAFFIC]):
-        kept({"t": number, "layer": "imp", "event": "hop"})
-    assert len(kept.events) == recording.ROOM[recording.TRAFFIC]
-    assert kept.left_out.total() == 2 * len(kept.events)
+    observer = recording.Recording()
+    for number in range(3 * recording.LIMITS[TRAFFIC]):
+        observer(MessageLost(3, number, peer=1, link=0, t=number).to_mapping())
+    assert len(observer.kept) == recording.LIMITS[TRAFFIC]
+    assert observer.left_out.total() == 2 * len(observer.kept)
 
 
 def test_the_same_seed_gives_the_same_bytes_in_another_process(drs, tmp_path):

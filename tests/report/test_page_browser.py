@@ -105,7 +105,7 @@ def test_the_index_leads_to_each_figure_and_back(visit):
     for number in range(4):
         page.locator(".card").nth(number).click()
         expect(page.locator("h1")).to_contain_text(f"Figure {number + 1}")
-        expect(page.locator(".figure .link.CC")).to_be_visible()
+        expect(page.locator(".figure .spoke.CC")).to_be_visible()
         page.locator(".up").click()
 
 
@@ -143,7 +143,7 @@ def test_a_selected_message_shows_its_fields_purpose_and_connection(visit):
     assert fields == ["01", "00 00 01 00", "00 00 05 01", "02"]
     assert "Receiver to sender" in text(page, ".purpose")
     assert "03:501 → 47:100, requested" in text(page, ".detail")
-    assert page.locator(".chart .route").count() == 2  # RAND to UCLA to UCSB
+    assert page.locator(".imp-map .route").count() == 2  # RAND to UCLA to UCSB
     press(page, "ArrowRight", "ArrowRight")
     assert "Allocation left1 message, 32 bits" in text(page, ".detail")
     press(page, "ArrowRight")
@@ -168,25 +168,28 @@ def test_time_plays_pauses_steps_and_scrubs(visit):
     page.get_by_label("Step back").click()
     assert "The greeting" in text(page, ".row[aria-current]")
 
-    assert page.locator(".link.shut").count() == 3
+    assert page.locator(".spoke.not-open").count() == 3
     page.get_by_label("Position").fill("1500")
-    assert page.locator(".link.shut").count() == 0
+    assert page.locator(".spoke.not-open").count() == 0
     press(page, "End")
-    assert page.locator(".link.shut").count() == 2  # Only the control connection is left.
+    assert page.locator(".spoke.not-open").count() == 2  # Only the control connection is left.
 
 
 def test_the_map_shows_packets_moving_and_a_line_down(visit):
     page = visit("two.html")
-    assert page.locator(".chart .down").count() == 0
+    assert page.locator(".imp-map .down").count() == 0
     page.locator(".is-fault").first.click()
-    assert (page.locator(".chart .down").count(), text(page, ".status")) == (1, "BBN–RAND is down")
+    assert (page.locator(".imp-map .down").count(), text(page, ".status")) == (
+        1,
+        "BBN–RAND is down",
+    )
     seen = set()
     for _ in range(3):
         press(page, "Shift+ArrowRight")
         seen.add(page.locator(".packets > *").first.get_attribute("transform"))
     assert len(seen) == 3
     press(page, "End")
-    assert page.locator(".chart .down, .packets > *").count() == 0
+    assert page.locator(".imp-map .down, .packets > *").count() == 0
 
 
 def test_36_bit_bytes_are_shown_whole(visit):
@@ -224,7 +227,7 @@ def test_a_form_steps_through_look_ahead_and_back_up(visit):
     assert text(page, ".input .pointer-at") == "Pointer at byte 0"
 
     press(page, "End")
-    assert "returns 0" in text(page, ".happening")
+    assert "returns 0" in text(page, ".explanation")
     assert text(page, ".output .byte code").strip() == "cd".encode("cp037").hex()
     assert text(page, ".name code") == "'cd'"
 
@@ -239,7 +242,7 @@ def test_a_failure_comes_first_and_markup_is_inert_in_every_view(visit):
     press(page, "1", "2", "4", "5", "ArrowLeft")
     for view, holder in [
         ("Replay", ".rows"),
-        ("Terminals", ".sheets"),
+        ("Terminals", ".terminal-list"),
         ("Forms", ".source"),
         ("Expectations", "tbody tr:first-child.bad"),
     ]:

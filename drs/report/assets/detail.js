@@ -1,5 +1,6 @@
 // The selected row: what it is for, its message's bytes in fields, and its connection's state.
 
+/** The panel under the sequence diagram that describes the selected row. */
 class DetailPanel {
   constructor(run, formLink, close) {
     Object.assign(this, { run, formLink, close, tables: alphabets(run.ebcdic) });
@@ -20,8 +21,8 @@ class DetailPanel {
     const form = this.run.forms[row.form];
     const pairs = [
       row.facts ?? [],
-      row.wire ? wireFacts(row.wire) : [],
-      this.journey(message),
+      row.connection ? connectionFacts(row.connection) : [],
+      this.routeFacts(message),
     ].flat();
     this.element.classList.add("open");
     refill(
@@ -43,7 +44,7 @@ class DetailPanel {
     );
   }
 
-  journey(message) {
+  routeFacts(message) {
     if (!message) return [];
     const { route, packets, sent, arrived, fate } = message;
     const names = route.map((imp) => this.run.map.imps.find((each) => each.number === imp).name);
@@ -74,9 +75,9 @@ class DetailPanel {
   }
 }
 
-function wireFacts({ sender, receiver, link, size, stage, messages, bits }) {
+function connectionFacts({ sender, receiver, link, size, status, messages, bits }) {
   return [
-    ["Sockets", `${sender} → ${receiver}, ${stage}`],
+    ["Sockets", `${sender} → ${receiver}, ${status}`],
     ["Link", link ? String(link) : "none yet"],
     ["Byte size", size ? String(size) : "none yet"],
     ["Allocation left", `${counted(messages, "message")}, ${counted(bits, "bit")}`],

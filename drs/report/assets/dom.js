@@ -34,7 +34,7 @@ function refill(element, ...content) {
   return build(element, [], content);
 }
 
-/** One visible character for each that would not show, or would reorder its neighbours. */
+/** Replaces each control or format character, which could hide or reorder text, with a symbol. */
 function visible(text) {
   return text.replace(/[^\P{Cc}\n\t]|\p{Cf}/gu, (character) => {
     const code = character.codePointAt(0);

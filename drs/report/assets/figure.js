@@ -1,17 +1,20 @@
 // The connections of a run as boxes and labelled lines, in the manner of RFC 166's figures.
 
 const FIGURE = { width: 650, pitch: 92, box: 78, left: 186, hub: [314, 418], right: 546 };
-const ROLES = { CC: "control connection", UC: "user connection", SC: "server connection" };
+const ROLES = { CC: "control", UC: "user", SC: "server" };
 const KINDS = { telnet: "TELNET", process: "process", drs: "the service", host: "host" };
 
-/** A drawing, and its `links` with their elements. `formLink` gives a form's address, if any. */
+/**
+ * Returns the figure's SVG element, and its spokes, each with an element of its own. A spoke is a
+ * line from the hub to a party. If there is a `formLink`, it gives the URL of a form's view.
+ */
 function drawFigure(run, figure, formLink = null) {
   const { width, pitch, box, left, hub, right } = FIGURE;
   const rows = Math.max(figure.left.length, 2);
   const height = rows * pitch - 8;
   const middle = height / 2;
   const levelOf = (row) => middle + (row - (figure.left.length - 1) / 2) * pitch;
-  const links = [];
+  const spokes = [];
   const shapes = [];
 
   for (const { lane, first, last } of sameLanes(figure.left)) {
@@ -24,11 +27,11 @@ function drawFigure(run, figure, formLink = null) {
       ),
     );
   }
-  figure.left.forEach((link, row) => links.push(drawLink(link, left, hub[0], levelOf(row))));
-  for (const link of figure.right) {
+  figure.left.forEach((spoke, row) => spokes.push(drawSpoke(spoke, left, hub[0], levelOf(row))));
+  for (const spoke of figure.right) {
     const level = levelOf(figure.left.length - 1);
-    links.push(drawLink(link, right, hub[1], level));
-    shapes.push(partyBox(run.lanes[link.lane], right, width - 1, level - box / 2, level + box / 2));
+    spokes.push(drawSpoke(spoke, right, hub[1], level));
+    shapes.push(partyBox(run.lanes[spoke.lane], right, width - 1, level - box / 2, level + box / 2));
   }
   const [top, bottom] = [levelOf(0) - box / 2, levelOf(figure.left.length - 1) + box / 2];
   shapes.push(hubBox(run, figure, top, bottom, formLink));
@@ -38,34 +41,34 @@ function drawFigure(run, figure, formLink = null) {
   const element = svg(
     "svg.figure",
     { viewBox: `${-shift} 0 ${width} ${height}`, role: "group", "aria-label": figure.title },
-    links.map((link) => link.element),
+    spokes.map((spoke) => spoke.element),
     shapes,
   );
-  return { element, links };
+  return { element, spokes };
 }
 
-/** Runs of neighbouring links that end at one actor. */
-function sameLanes(links) {
+/** Runs of neighbouring spokes that end at one actor. */
+function sameLanes(spokes) {
   const runs = [];
-  links.forEach(({ lane }, row) => {
+  spokes.forEach(({ lane }, row) => {
     if (runs.at(-1)?.lane === lane) runs.at(-1).last = row;
     else runs.push({ lane, first: row, last: row });
   });
   return runs;
 }
 
-function leftParty(lane, links, levels) {
+function leftParty(lane, spokes, levels) {
   const half = FIGURE.box / 2;
   const [top, bottom] = [levels[0] - half, levels.at(-1) + half];
   if (lane.kind !== "telnet") return partyBox(lane, 1, FIGURE.left, top, bottom);
 
   const telnet = (from, to, ...side) =>
-    labelledBox("party", 86, FIGURE.left, from, to, "TELNET", [...side, ...place(lane)]);
+    labelledBox("party", 86, FIGURE.left, from, to, "TELNET", [...side, ...hostLines(lane)]);
   // A TELNET that takes a call uses its serving side, as in the RFC's figure 4.
-  const answers = (link) => /method [ID]/.test(link.how);
-  const sides = links.some(answers)
-    ? links.map((link, i) =>
-        telnet(levels[i] - half, levels[i] + half, answers(link) ? "serving side" : "user side"),
+  const answers = (spoke) => spoke.method === "I" || spoke.method === "D";
+  const sides = spokes.some(answers)
+    ? spokes.map((spoke, i) =>
+        telnet(levels[i] - half, levels[i] + half, answers(spoke) ? "serving side" : "user side"),
       )
     : telnet(top, bottom);
   return [
@@ -75,10 +78,10 @@ function leftParty(lane, links, levels) {
   ];
 }
 
-const place = (lane) => [lane.host, `site ${lane.site}`].filter(Boolean);
+const hostLines = (lane) => [lane.host, `site ${lane.site}`].filter(Boolean);
 
 function partyBox(lane, left, right, top, bottom) {
-  return labelledBox("party", left, right, top, bottom, lane.name, place(lane));
+  return labelledBox("party", left, right, top, bottom, lane.name, hostLines(lane));
 }
 
 function labelledBox(kind, left, right, top, bottom, name, lines, middle = (top + bottom) / 2) {
@@ -114,12 +117,12 @@ function hubBox(run, figure, top, bottom, formLink) {
       ),
     );
   });
-  return [labelledBox(kind, left, right, top, bottom, lane.name, place(lane), middle), forms];
+  return [labelledBox(kind, left, right, top, bottom, lane.name, hostLines(lane), middle), forms];
 }
 
 /** A line from a party's box at `far` to the hub's at `near`, with each end's sockets. */
-function drawLink(link, far, near, y) {
-  const way = Math.sign(near - far);
+function drawSpoke(spoke, far, near, y) {
+  const sign = Math.sign(near - far);
   const head = (x, toward) => svg("path.head", { d: `M${x} ${y}l${-9 * toward} -5v10z` });
   const sockets = (list, x, toward) =>
     list.map((each, i) =>
@@ -130,27 +133,25 @@ function drawLink(link, far, near, y) {
       ),
     );
   const x = (far + near) / 2;
+  const name = spoke.role ? `${ROLES[spoke.role]} connection` : "connection";
   const element = svg(
-    `g.link.${link.role}`,
-    svg(
-      "title",
-      `${ROLES[link.role] ?? "connection"}: ${link.far.join(", ")} to ${link.near.join(", ")}`,
-    ),
+    `g.spoke.${spoke.role}`,
+    svg("title", `${name}: ${spoke.far.join(", ")} to ${spoke.near.join(", ")}`),
     svg("path.halo", { d: `M${far} ${y}H${near}` }),
     svg("path.line", {
-      d: `M${far + 8 * way * link.outward} ${y}H${near - 8 * way * link.inward}`,
+      d: `M${far + 8 * sign * spoke.outward} ${y}H${near - 8 * sign * spoke.inward}`,
     }),
-    link.inward && head(near, way),
-    link.outward && head(far, -way),
-    svg("text.how", { x, y: y - 10 }, link.role && svg("tspan.role", `${link.role} `), link.how),
-    link.sizes.length && svg("text.minor", { x, y: y - 28 }, `${link.sizes.join("/")}-bit bytes`),
-    sockets(link.far, far, way),
-    sockets(link.near, near, -way),
+    spoke.inward && head(near, sign),
+    spoke.outward && head(far, -sign),
+    svg("text.how", { x, y: y - 10 }, spoke.role && svg("tspan.role", `${spoke.role} `), spoke.how),
+    spoke.sizes.length && svg("text.minor", { x, y: y - 28 }, `${spoke.sizes.join("/")}-bit bytes`),
+    sockets(spoke.far, far, sign),
+    sockets(spoke.near, near, -sign),
   );
-  return { ...link, element };
+  return { ...spoke, element };
 }
 
-/** For a run in which no connection ever opened. */
+/** The actors' boxes alone, for a run in which no connection ever opened. */
 function drawLoneActors(lanes) {
   const shown = lanes.slice(0, 5);
   const left = (i) => FIGURE.width / 2 + (i - shown.length / 2) * 126 + 6;
@@ -158,30 +159,30 @@ function drawLoneActors(lanes) {
   return svg("svg.figure", { viewBox: `0 0 ${FIGURE.width} 152` }, boxes);
 }
 
-/** Shows the figure of the moment, with each link as it then stands. */
+/** The panel that shows the figure for the current time, and which of its spokes are open. */
 class FigurePanel {
   constructor(run, formLink) {
-    Object.assign(this, { run, formLink, index: null, due: null, links: [] });
-    this.stage = h("div.stage", drawLoneActors(run.lanes));
+    Object.assign(this, { run, formLink, index: null, due: null, spokes: [] });
+    this.drawing = h("div.drawing", drawLoneActors(run.lanes));
     this.caption = h("p.legend", "No connection opened in this run.");
     const titles = run.figures.map((figure) => figure.title);
     this.choice = choice(titles, 0, (index) => this.draw(index));
     const tools = titles.length > 1 && this.choice.element;
-    this.element = panel("connections", "Connections", tools, this.stage, this.caption);
+    this.element = panel("connections", "Connections", tools, this.drawing, this.caption);
   }
 
   draw(index) {
     const figure = this.run.figures[index];
-    const { element, links } = drawFigure(this.run, figure, this.formLink);
-    Object.assign(this, { index, links });
+    const { element, spokes } = drawFigure(this.run, figure, this.formLink);
+    Object.assign(this, { index, spokes });
     this.choice.show(index);
-    refill(this.stage, element);
-    const drawn = [figure.hub, ...links.map((link) => link.lane)];
+    refill(this.drawing, element);
+    const drawn = [figure.hub, ...spokes.map((spoke) => spoke.lane)];
     const others = this.run.lanes.filter((lane, i) => !drawn.includes(i) && lane.kind !== "host");
-    const roles = Object.keys(ROLES).filter((role) => links.some((link) => link.role === role));
+    const roles = Object.keys(ROLES).filter((role) => spokes.some((spoke) => spoke.role === role));
     refill(
       this.caption,
-      roles.map((role) => h("span", h(`b.${role}`, role), ` ${ROLES[role].split(" ")[0]}`)),
+      roles.map((role) => h("span", h(`b.${role}`, role), ` ${ROLES[role]}`)),
       h("span", "numbers: sockets, in hex"),
       h("span", "dashed: not open"),
       others.length && h("span", `also here: ${others.map((lane) => lane.name).join(", ")}`),
@@ -190,7 +191,7 @@ class FigurePanel {
   }
 
   show(time, row) {
-    Object.assign(this, { time, wire: row?.wire });
+    Object.assign(this, { time, connection: row?.connection });
     if (!this.run.figures.length) return;
     const due = Math.max(
       0,
@@ -202,13 +203,13 @@ class FigurePanel {
   }
 
   mark() {
-    const { time, wire } = this;
-    for (const { element, opened, closed, near, far } of this.links) {
+    const { time, connection } = this;
+    for (const { element, opened, closed, near, far } of this.spokes) {
       const ends = [...near, ...far];
-      element.classList.toggle("shut", time < opened || (closed !== null && time >= closed));
+      element.classList.toggle("not-open", time < opened || (closed !== null && time >= closed));
       element.classList.toggle(
-        "busy",
-        ends.includes(wire?.sender) && ends.includes(wire?.receiver),
+        "selected",
+        ends.includes(connection?.sender) && ends.includes(connection?.receiver),
       );
     }
   }

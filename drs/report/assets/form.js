@@ -8,9 +8,10 @@ const FORM_MARKS = {
   peek: "look-ahead of #",
 };
 
+/** The view that steps through one form. */
 class FormView {
   constructor(form, tools = null) {
-    Object.assign(this, { form, index: 0, owed: 0, characters: Array.from(form.source) });
+    Object.assign(this, { form, index: 0, progress: 0, characters: Array.from(form.source) });
     const tables = alphabets(form.ebcdic);
     const splitsDigits = (positions) => positions.some((bits) => bits % 4);
     const inBits = splitsDigits(form.steps.flatMap((step) => step.at ?? []));
@@ -20,7 +21,7 @@ class FormView {
     const lines = form.source.split("\n");
     const isShort = lines.length <= 10 && lines.every((line) => line.length <= 62);
     this.source = h(isShort ? "pre.source.short" : "pre.source");
-    this.story = h("div.happening", { "aria-live": "polite" });
+    this.explanation = h("div.explanation", { "aria-live": "polite" });
     this.names = h("div.names");
     const legend = Object.entries(FORM_MARKS).map(([mark, words]) =>
       h("span", h(`i.swatch.${mark}`), ` ${words}`),
@@ -28,7 +29,7 @@ class FormView {
     const marks = form.steps.flatMap((step, i) =>
       step.at && step.at[3] < step.at[2] ? [[i / (form.steps.length - 1), "back-up"]] : [],
     );
-    this.transport = new Transport(this, {
+    this.playback = new PlaybackBar(this, {
       stops: form.steps.length - 1,
       marks: marks.slice(0, 200),
     });
@@ -40,12 +41,12 @@ class FormView {
         `Form ${form.name}`,
         tools,
         this.source,
-        this.story,
+        this.explanation,
         this.names,
         h("p.legend", legend),
       ),
       this.output.element,
-      this.transport.element,
+      this.playback.element,
     );
   }
 
@@ -62,16 +63,16 @@ class FormView {
   }
 
   advance(elapsed) {
-    this.owed += elapsed * STEPS_A_SECOND;
-    if (this.owed >= 1) {
-      this.owed = 0;
+    this.progress += elapsed * STEPS_A_SECOND;
+    if (this.progress >= 1) {
+      this.progress = 0;
       this.step(1);
     }
     return this.index < this.form.steps.length - 1;
   }
 
   action(event) {
-    return this.transport.action(event);
+    return this.playback.action(event);
   }
 
   show(wanted) {
@@ -83,12 +84,12 @@ class FormView {
     this.showStreams(step, before);
     this.showNames();
     refill(
-      this.story,
-      h("p", tell(step, before, steps[this.index + 1])),
+      this.explanation,
+      h("p", describeStep(step, before, steps[this.index + 1])),
       this.index === last && this.form.cut && h("p.left-out", this.form.cut),
     );
     this.showSource(step);
-    this.transport.show(
+    this.playback.show(
       last ? this.index / last : 1,
       `step ${number(this.index)} of ${number(last)}`,
     );
@@ -130,7 +131,7 @@ class FormView {
     if (term) reveal(this.source, term, 0);
   }
 
-  /** Part of the source, with its comments set back. Literals may hold what looks like one. */
+  /** Part of the source, with its comments dimmed. A comment mark inside a literal is not one. */
   text(start, end) {
     const parts = this.characters
       .slice(start, end)
@@ -165,7 +166,7 @@ class FormView {
 }
 
 /** A step in words. */
-function tell(step, before, after) {
+function describeStep(step, before, after) {
   if (step.side === "start") return [h("b", "Ready. "), "Step forward to apply the first term."];
   if (step.side === "end") {
     if (step.error) return [h("b.bad", "The form fails. "), step.error];

@@ -17,13 +17,13 @@ function verdict({ ok }) {
 }
 
 function present(next, ...above) {
-  view?.transport?.pause();
+  view?.playback?.pause();
   view = next;
   refill(document.body, above, view.element);
   view.opened?.();
 }
 
-/** Builds each view when it is first asked for, and keeps it as the reader left it. */
+/** Builds each view when it is first asked for, and keeps it so that it reopens as it was left. */
 function runsPage({ runs, index }) {
   const built = new Map();
   const route = () => {
@@ -44,15 +44,15 @@ function runsPage({ runs, index }) {
       runHeader(runs, which, title, index),
       failed && failureNotice(failed),
       title === "Replay" && run.story && h("p.story", run.story),
-      run.leftOut.length && h("p.left-out", leftOutWords(run)),
+      run.left_out.length && h("p.left-out", leftOutWords(run)),
     );
   };
   addEventListener("hashchange", route);
   route();
 }
 
-function leftOutWords({ events, leftOut }) {
-  return `This run has ${number(events)} events. Left out of the page: ${leftOut.join("; ")}. --trace records them all.`;
+function leftOutWords({ events, left_out }) {
+  return `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}. --trace records them all.`;
 }
 
 function buildView(run, which, title, form) {
@@ -61,7 +61,7 @@ function buildView(run, which, title, form) {
   if (title === "Terminals") return terminalsView(run);
   if (title === "Data") return dataView(run, formLink);
   if (title === "Expectations") return expectationsView(run);
-  if (!run.forms.length) return nothing("No form ran: this run has no job.");
+  if (!run.forms.length) return emptyView("No form ran: this run has no job.");
   const links = run.forms.map(({ name, job }, index) =>
     h("a", `${name}, job ${job}`, { href: formLink(index), "aria-current": index === form }),
   );
@@ -108,7 +108,7 @@ function indexPage({ title, cards }) {
       "a.panel.card",
       { href: encodeURIComponent(card.file) },
       h("header", h("h2", card.title), verdict(card)),
-      h("div.stage", figure ? drawFigure(card, figure).element : drawLoneActors(card.lanes)),
+      h("div.drawing", figure ? drawFigure(card, figure).element : drawLoneActors(card.lanes)),
       h("p", card.story),
     );
   });
@@ -127,7 +127,7 @@ function keyPressed(event) {
 }
 
 addEventListener("keydown", keyPressed);
-// A button that was clicked would keep the focus, and take the next Space for itself.
+// A click must not give a button the focus, or the next Space would press it instead of playing.
 addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());
 
 const page = JSON.parse(document.getElementById("data").textContent);

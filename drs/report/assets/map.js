@@ -14,6 +14,7 @@ function packetShape(kind) {
 const cross = () => svg("path.cross", { d: "M-6-6 6 6M-6 6 6-6" });
 const moved = (shape, x, y) => build(shape, [], [{ transform: `translate(${x} ${y})` }]);
 
+/** The panel that draws the network as it is at the current time. */
 class MapPanel {
   constructor(run) {
     const { width, height, outline, imps, lines } = run.map;
@@ -33,7 +34,7 @@ class MapPanel {
     this.packets = svg("g.packets");
     this.status = h("span.status");
     const drawing = svg(
-      "svg.chart",
+      "svg.imp-map",
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": "The IMPs and their lines" },
       outline.length && svg("polygon.land", { points: outline.join(" ") }),
       [...this.lines.values()],
@@ -48,7 +49,7 @@ class MapPanel {
       "map",
       "The network",
       this.status,
-      h("div.stage", drawing),
+      h("div.drawing", drawing),
       h("p.legend", legend, h("span", "thick: this message’s route"), h("span", "not to scale")),
     );
   }
@@ -91,7 +92,7 @@ class MapPanel {
     );
     refill(this.packets, this.packetsAt(time));
     const words = active.map((fault) => fault.words);
-    if (time >= (this.run.trafficEnds ?? Infinity)) words.push("packets are left out from here");
+    if (time >= (this.run.traffic_ends ?? Infinity)) words.push("packets are left out from here");
     this.status.title = this.status.textContent = words.join(" · ");
   }
 
@@ -116,7 +117,7 @@ class MapPanel {
 
   faultsAt(time) {
     const faults = new Map();
-    for (const change of this.run.changes.filter(({ t }) => t <= time)) {
+    for (const change of this.run.faults.filter(({ t }) => t <= time)) {
       const [key, fault] = this.describe(change);
       if (change.event.endsWith("-up") || change.rate === 0) faults.delete(key);
       else faults.set(key, fault);

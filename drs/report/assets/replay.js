@@ -1,9 +1,12 @@
 // The replay: one moment of simulated time, shared by the figure, the map and the diagram.
 
 const SPEEDS = [1 / 300, 1 / 100, 1 / 30, 1 / 10, 1 / 3, 1, 3, 10];
+// The first speed is the slowest that plays the whole run within this many seconds.
 const PLAYING_TIME = 45;
+// The kinds of row that get a tick on the scrubber, with each tick's class.
 const MARKED = { say: "chapter", fault: "fault", failed: "fault" };
 
+/** The Replay view. It holds the current time and row, and tells each panel when they change. */
 class Replay {
   constructor(run, formLink) {
     Object.assign(this, { time: 0, row: null, selected: false });
@@ -14,18 +17,18 @@ class Replay {
     this.sequence = new SequencePanel(
       run,
       (row) => this.pick(row),
-      () => this.refolded(),
+      () => this.rowsChanged(),
     );
     this.sequence.element.append(this.detail.element);
     const marks = run.rows
       .filter((row) => row.kind in MARKED)
       .map((row) => [this.timeline.fractionAt(row.t), MARKED[row.kind]]);
-    this.transport = new Transport(this, { stops: 2000, marks, tools: this.speedMenu() });
+    this.playback = new PlaybackBar(this, { stops: 2000, marks, tools: this.speedMenu() });
     this.element = h(
       "main.replay",
-      h("div.places", this.figure.element, this.map.element),
+      h("div.overview", this.figure.element, this.map.element),
       this.sequence.element,
-      this.transport.element,
+      this.playback.element,
     );
     this.failure = run.rows.find((row) => row.kind === "failed");
   }
@@ -55,7 +58,7 @@ class Replay {
     Object.assign(this, { time, row });
     this.figure.show(time, row);
     this.map.show(time, row);
-    this.transport.show(this.timeline.fractionAt(time), seconds(time));
+    this.playback.show(this.timeline.fractionAt(time), seconds(time));
     if (moved) this.showRow();
   }
 
@@ -67,7 +70,7 @@ class Replay {
   }
 
   pick(row) {
-    this.transport.pause();
+    this.playback.pause();
     this.selected = true;
     this.show(row.t, row);
     this.showRow();
@@ -78,7 +81,7 @@ class Replay {
     this.showRow();
   }
 
-  refolded() {
+  rowsChanged() {
     if (!this.sequence.rows.includes(this.row))
       this.show(this.time, this.sequence.rowAt(this.time));
     this.sequence.scrollToCurrent();
@@ -108,6 +111,6 @@ class Replay {
         this.row.kind === "ICP" ? this.sequence.flip(this.row.group) : this.pick(this.row);
     }
     if (LAYERS[event.key - 1]) return () => this.sequence.toggle(event.key - 1);
-    return this.transport.action(event);
+    return this.playback.action(event);
   }
 }

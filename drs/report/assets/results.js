@@ -1,26 +1,26 @@
-// What a run left behind: its terminals' paper, its forms' data, and its expectations.
+// What a run left behind: the text on its terminals, its forms' data, and its expectations.
 
-const nothing = (words) => ({ element: h("main.results", h("p.empty", words)) });
+const emptyView = (words) => ({ element: h("main.results", h("p.empty", words)) });
 
 function terminalsView(run) {
-  if (!run.terminals.length) return nothing("Nothing was typed or printed in this run.");
-  const sheets = run.terminals.map(({ who, actor, pieces }) => {
+  if (!run.terminals.length) return emptyView("Nothing was typed or printed in this run.");
+  const panels = run.terminals.map(({ who, actor, pieces }) => {
     const lane = run.lanes.find((each) => each.name === actor && each.kind !== "drs");
-    const paper = pieces.map(([kind, text]) =>
+    const spans = pieces.map(([kind, text]) =>
       h(`span.${kind}`, text.replace(/\r[\0]?(?=\n|$)/g, "")),
     );
-    return panel("terminal", who, h("span.hint", place(lane).join(", ")), h("pre", paper));
+    return panel("terminal", who, h("span.hint", hostLines(lane).join(", ")), h("pre", spans));
   });
   const legend = h(
     "p.legend",
     h("span", h("b.typed", "bold"), ": typed"),
     h("span", "plain: printed"),
   );
-  return { element: h("main.results", h("div.sheets", sheets), legend) };
+  return { element: h("main.results", h("div.terminal-list", panels), legend) };
 }
 
 function dataView(run, formLink) {
-  if (!run.forms.length) return nothing("No form ran: this run has no job.");
+  if (!run.forms.length) return emptyView("No form ran: this run has no job.");
   const cards = run.forms.map((form, index) => {
     const { name, job, reads, ending } = form;
     const tables = alphabets(form.ebcdic);
@@ -60,7 +60,7 @@ function dumpBox(title, { hex, held, bits }, tables) {
 }
 
 function expectationsView(run) {
-  if (!run.expectations.length) return nothing("This scenario expects nothing.");
+  if (!run.expectations.length) return emptyView("This scenario expects nothing.");
   const failedFirst = [...run.expectations].sort((a, b) => a.ok - b.ok);
   const rows = failedFirst.map(({ ok, t, step, who, wanted, got }) =>
     h(

@@ -9,10 +9,11 @@ const LAYERS = [
 ];
 const CHUNK = 250;
 
+/** The panel that draws the diagram, and has the buttons that turn its layers on and off. */
 class SequencePanel {
-  /** `picked` is called with a row that is clicked, and `refolded` when the rows have changed. */
-  constructor(run, picked, refolded) {
-    Object.assign(this, { run, picked, refolded, current: null });
+  /** Calls `picked` with a row that is clicked, and `rowsChanged` when others come into view. */
+  constructor(run, picked, rowsChanged) {
+    Object.assign(this, { run, picked, rowsChanged, current: null });
     this.layers = new Set(["story"]);
     this.flipped = new Set();
     this.elements = new Map();
@@ -51,23 +52,26 @@ class SequencePanel {
     if (!this.layers.delete(layer)) this.layers.add(layer);
     if (layer === "icp" || layer === "ncp") this.flipped.clear();
     this.fill();
-    this.refolded();
+    this.rowsChanged();
   }
 
   flip(group) {
     if (!this.flipped.delete(group)) this.flipped.add(group);
     this.fill();
-    this.refolded();
+    this.rowsChanged();
   }
 
-  /** An ICP is made of NCP commands, so either layer opens it; a click does the opposite. */
+  /**
+   * Whether an ICP shows its commands. Either the ICP layer or the NCP layer unfolds every ICP,
+   * and a click on one of them reverses that for it alone.
+   */
   isOpen(group) {
     return (this.layers.has("icp") || this.layers.has("ncp")) !== this.flipped.has(group);
   }
 
   shows(row) {
     if (row.layer === "icp") return this.isOpen(row.group);
-    return row.kind === "talk" ? !this.layers.has("drs") : this.layers.has(row.layer);
+    return row.kind === "dialogue" ? !this.layers.has("drs") : this.layers.has(row.layer);
   }
 
   fill() {
@@ -102,12 +106,12 @@ class SequencePanel {
   }
 
   drawRow(row) {
-    const { from, to = from } = row;
+    const { from_lane: from, to_lane: to = from } = row;
     const shape = from === undefined ? "band" : from === to ? "note" : "arrow";
     const fold = { title: "Show or hide this ICP’s commands", click: () => this.flip(row.group) };
     const tag =
       row.kind === "ICP" ? h("button.tag", row.tag, fold) : row.tag && h("b.tag", row.tag);
-    const heads = row.kind === "talk" ? "left.right" : to > from ? "right" : "left";
+    const heads = row.kind === "dialogue" ? "left.right" : to > from ? "right" : "left";
     const lost = row.layer !== "imp" && this.run.messages[row.message]?.fate;
     return h(
       `div.row.${shape}.${row.layer}.is-${row.kind}.${row.bad || lost ? "bad" : ""}`,
@@ -122,7 +126,7 @@ class SequencePanel {
     );
   }
 
-  /** The row that a moment is at: the last to have begun. */
+  /** The latest row at or before this time. */
   rowAt(time) {
     return this.byTime[lastAtMost(this.byTime, time, (row) => row.t)] ?? this.rows[0] ?? null;
   }
@@ -146,7 +150,10 @@ class SequencePanel {
   }
 }
 
-/** Rows are drawn a chunk at a time, as they come into sight. No chunk ends inside an ICP. */
+/**
+ * Splits the rows into chunks, each of which is drawn only when it is scrolled into view. An ICP's
+ * rows share one frame, so they are never split.
+ */
 function inChunks(rows) {
   const chunks = [[]];
   for (const row of rows) {

@@ -1,8 +1,9 @@
-// Simulated time along the scrubber. Idle waits are squeezed, or a 60-second time-out would
-// leave no room for the milliseconds in which everything else happens.
+// Idle stretches are shortened on the scrubber. Otherwise a 60-second time-out would leave no room
+// for the milliseconds in which everything else happens.
 
 const LONGEST_GAP = 0.06;
 
+/** A mapping between simulated time and positions along the scrubber. */
 class Timeline {
   constructor(run) {
     const instants = [
@@ -11,22 +12,22 @@ class Timeline {
       run.hops.flatMap(([start, end]) => [start, end]),
     ];
     this.times = [...new Set(instants.flat())].sort((a, b) => a - b);
-    this.places = [0];
+    this.positions = [0];
     for (let i = 1; i < this.times.length; i++) {
       const gap = Math.min(this.times[i] - this.times[i - 1], LONGEST_GAP);
-      this.places.push(this.places[i - 1] + gap);
+      this.positions.push(this.positions[i - 1] + gap);
     }
     this.end = this.times.at(-1);
-    this.length = this.places.at(-1) || 1;
+    this.length = this.positions.at(-1) || 1;
   }
 
   /** From a time to a fraction of the way along, and back. */
   fractionAt(time) {
-    return interpolate(this.times, this.places, time) / this.length;
+    return interpolate(this.times, this.positions, time) / this.length;
   }
 
   timeAt(fraction) {
-    return interpolate(this.places, this.times, fraction * this.length);
+    return interpolate(this.positions, this.times, fraction * this.length);
   }
 }
 

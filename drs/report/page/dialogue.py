@@ -1,64 +1,83 @@
-"""The control connection's lines at the level of the story, where most are folded away."""
+"""Which lines of a control connection the diagram shows before its DRS layer is turned on.
 
-import re
+Those are the commands that start or stop a job, and each NAK and TERMINATE. Each run of other
+lines is replaced by one row that sums it up.
+"""
+
 from collections.abc import Iterator
 
-from drs.report.page.document import Data
+from drs.events import ControlLine
+from drs.protocol.replies import Ack, ConnectAck, Nak, Terminate, parse_reply
+from drs.protocol.requests import command_name
+from drs.report.page.rows import Row
 
-# The commands that start or stop a job, however they are abbreviated.
-_DECISIVE = re.compile(r"(S[A-Z]*|DU[A-Z]*|A[A-Z]*)\(\w+,\w+[,)]", re.IGNORECASE)
+_JOB_COMMANDS = ("SIMPLEXCONNECT", "DUPLEXCONNECT", "ABORT")
 _LINES_QUOTED = 40
 
 
-def kind_of_reply(text: str) -> str:
-    return next((word for word in ("ACK", "NAK", "TERMINATE") if text.startswith(word)), "notice")
+def kind_of_line(event: ControlLine) -> str:
+    """The `kind` of the line's row."""
+    if event.direction == "receive":
+        return "command"
+    match parse_reply(event.text):
+        case Ack() | ConnectAck():
+            return "ACK"
+        case Nak():
+            return "NAK"
+        case Terminate():
+            return "TERMINATE"
+    return "notice"
 
 
-def with_summaries(rows: list[Data]) -> list[Data]:
-    """Raise the lines that matter to the story, and put a row before each stretch of the rest."""
+def with_summaries(rows: list[Row]) -> list[Row]:
+    """Move the important lines into the story layer, and put a summary before each other run."""
     for row in rows:
-        if row["layer"] == "drs" and _matters(row):
-            row["layer"] = "story"
-    summaries = {}
-    for lines in _stretches(rows):
+        if row.layer == "drs" and _is_important(row):
+            row.layer = "story"
+    summaries: dict[Row, Row] = {}
+    for lines in _runs_of_lines(rows):
         if len(lines) == 1:
-            lines[0]["layer"] = "story"
+            lines[0].layer = "story"
         else:
-            summaries[id(lines[0])] = _summary(lines)
-    return [each for row in rows for each in (summaries.get(id(row)), row) if each]
+            summaries[lines[0]] = _summary(lines)
+    return [each for row in rows for each in (summaries.get(row), row) if each]
 
 
-def _matters(row: Data) -> bool:
-    if row["kind"] == "command":
-        return bool(_DECISIVE.match(row["text"].replace(" ", "")))
-    return row["kind"] in ("NAK", "TERMINATE")
+def _is_important(row: Row) -> bool:
+    if row.kind == "command":
+        return command_name(row.text) in _JOB_COMMANDS
+    return row.kind in ("NAK", "TERMINATE")
 
 
-def _stretches(rows: list[Data]) -> Iterator[list[Data]]:
-    """Lines between one user and the DRS, with nothing of the story among them."""
-    lines: list[Data] = []
-    for row in (row for row in rows if row["layer"] in ("drs", "story")):
-        if lines and (row["layer"] == "story" or _lanes(row) != _lanes(lines[0])):
+def _runs_of_lines(rows: list[Row]) -> Iterator[list[Row]]:
+    """Each run of lines between one user and the DRS that no row of the story interrupts."""
+    lines: list[Row] = []
+    for row in (row for row in rows if row.layer in ("drs", "story")):
+        if lines and (row.layer == "story" or _lanes(row) != _lanes(lines[0])):
             yield lines
             lines = []
-        if row["layer"] == "drs":
+        if row.layer == "drs":
             lines.append(row)
     if lines:
         yield lines
 
 
-def _lanes(row: Data) -> list[int]:
-    return sorted((row["from"], row["to"]))
+def _lanes(row: Row) -> set[int | None]:
+    return {row.from_lane, row.to_lane}
 
 
-def _summary(lines: list[Data]) -> Data:
-    typed = [line["text"].strip() for line in lines if line["kind"] == "command"]
-    gist = typed or [lines[0]["text"].strip()]
-    quoted = [("> " if each["kind"] == "command" else "< ") + each["text"] for each in lines]
-    return {key: lines[0][key] for key in ("t", "from", "to")} | {
-        "layer": "story",
-        "kind": "talk",
-        "tag": f"{len(lines):,} lines",
-        "text": " · ".join(gist if len(gist) <= 3 else [*gist[:2], "…", gist[-1]]),
-        "whole": "\n".join(quoted[:_LINES_QUOTED] + ["…"] * (len(quoted) > _LINES_QUOTED)),
-    }
+def _summary(lines: list[Row]) -> Row:
+    first = lines[0]
+    typed = [line.text.strip() for line in lines if line.kind == "command"]
+    gist = typed or [first.text.strip()]
+    quoted = [("> " if line.kind == "command" else "< ") + line.text for line in lines]
+    return Row(
+        "story",
+        "dialogue",
+        " · ".join(gist if len(gist) <= 3 else [*gist[:2], "…", gist[-1]]),
+        first.from_lane,
+        first.to_lane,
+        t=first.t,
+        tag=f"{len(lines):,} lines",
+        whole="\n".join(quoted[:_LINES_QUOTED] + ["…"] * (len(quoted) > _LINES_QUOTED)),
+    )

@@ -1,131 +1,172 @@
-"""A run's connections, as figures in the manner of RFC 166: one for each job, and for the rest."""
+"""A run's connections, as figures in the manner of RFC 166.
+
+Each job has a figure. The connections that no job took get figures too, grouped by who was called.
+"""
 
 from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Literal
 
-from drs.report.page.cast import DRS, Cast, Socket, foreign, local, socket
-from drs.report.page.document import Data
+from drs.events import ActorConnected, JobParty, JobStarted
+from drs.report.page.document import NOT_ON_PAGE
+from drs.report.page.lanes import DRS, Lanes, foreign_end, local_end, offset, other_of_pair
 from drs.report.page.recording import Recording
-from ncp_sim.trace import Event
+from ncp_sim import Address
+from ncp_sim.events import ConnectionClosed, ConnectionEvent, ConnectionOpened, IcpCalled
+from ncp_sim.wire.addressing import is_send_socket, same_gender
 
-_MOST_LINKS = 3
-_MOST_FIGURES = 60
+MOST_FIGURES = 60
+_MOST_SPOKES = 3
 
-_Ends = tuple[Socket, Socket]
-
-
-def figures(recording: Recording, cast: Cast) -> tuple[list[Data], int]:
-    """The figures, and how many more there would be.
-
-    A figure has a `hub`, which is the DRS or whoever was called, and links to its left and
-    right. It is the one to show from its time `t` on.
-    """
-    links = _Links(recording.events, cast)
-    jobs = [event for event in recording.events if event["event"] == "job"]
-    drawn = [_job(job, recording, cast, links) for job in jobs]
-    drawn += _without_job(recording.events, cast, links)
-    drawn.sort(key=lambda figure: figure["t"])
-    return drawn[:_MOST_FIGURES], max(0, len(drawn) - _MOST_FIGURES)
+_Role = Literal["CC", "UC", "SC", ""]
+_Ends = tuple[Address, Address]
+"""The two sockets of a simplex connection, the hub's first."""
 
 
-class _Links:
-    """The lines of the figures. Each is one connection, or a pair that runs both ways."""
+@dataclass
+class Spoke:
+    """A line from a figure's hub to a party. It is one connection, or a pair that run both ways."""
 
-    def __init__(self, events: list[Event], cast: Cast) -> None:
-        self.drawn: set[Socket] = set()
-        self.by_icp: dict[Socket, Socket] = {}
-        """The socket that was called, for each receive socket that a caller has by ICP."""
-        self._cast = cast
-        self._history: defaultdict[_Ends, list[Event]] = defaultdict(list)
-        for event in events:
-            if event["layer"] == "ncp" and event["event"] in ("open", "closed"):
-                self._history[local(event), foreign(event)].append(event)
-            elif (event["layer"], event["event"]) == ("icp", "call"):
-                user = socket(event["host"], event["U"])
-                self.by_icp[user.plus(2)] = socket(event["peer"], event["L"])
-
-    def both_ways(self, near: Socket, far: Socket) -> list[_Ends]:
-        """A pair is named by its two receive sockets, and a simplex connection by its own ends."""
-        if (near.number ^ far.number) & 1:
-            return [(near, far)]
-        return [(near, far.twin), (near.twin, far)]
-
-    def control(self, user: Socket) -> list[_Ends]:
-        """The control connection on which a user receives at this socket."""
-        near = [near for near, far in self._history if far == user]
-        return self.both_ways(near[-1].twin, user) if near else []
-
-    def link(self, role: str, how: str, ends: list[_Ends], now: float) -> Data:
-        """`ends` has the hub's socket first. The link is as it was opened last before `now`."""
-        events = sorted((e for pair in ends for e in self._history[pair]), key=lambda e: e["t"])
-        opens = [e for e in events if e["event"] == "open" and e["t"] <= now]
-        opened = opens[-1]["t"] if opens else now
-        closes = [e["t"] for e in events if e["event"] == "closed" and e["t"] >= max(opened, now)]
-        near, far = (sorted(sockets) for sockets in zip(*ends, strict=True))
-        is_new = not self.drawn.issuperset(far)
-        self.drawn.update(near, far)
-        return {
-            "role": role,
-            "how": how,
-            "lane": self._cast.lane_of(far[0]),
-            "near": list(map(str, near)),
-            "far": list(map(str, far)),
-            "inward": any(each.number & 1 for each in far),
-            "outward": any(each.number & 1 for each in near),
-            "sizes": sorted({e["size"] for e in opens[-len(ends) :]} - {8}),
-            "opened": opened,
-            "closed": closes[len(ends) - 1] if len(closes) >= len(ends) else None,
-            "new": is_new,
-        }
+    role: _Role
+    """Control, user or server connection, as in RFC 166, or empty if it is none of those."""
+    how: str
+    """How it was made, in words for its label."""
+    lane: int
+    """The party's lane."""
+    near: list[str]
+    """The sockets at the hub."""
+    far: list[str]
+    """The sockets at the party."""
+    inward: bool
+    """Whether data can flow toward the hub."""
+    outward: bool
+    sizes: list[int]
+    """Its byte sizes, other than 8."""
+    opened: float
+    closed: float | None
+    is_new: bool = field(metadata=NOT_ON_PAGE)
+    """Whether no earlier figure has it, as one may have a control connection."""
+    method: str | None = None
+    """For a party to a job, the method of its CONNECT."""
 
 
-def _job(job: Event, recording: Recording, cast: Cast, links: _Links) -> Data:
-    control = links.control(socket(job["control"]["site"], job["control"]["socket"]))
-    left = [links.link("CC", "ICP", control, job["t"])] if control else []
-    for party, role in (("user", "UC"), ("server", "SC")):
-        site = job[party]["site"]
+@dataclass
+class Figure:
+    """One drawing: a hub in the middle, which is the DRS or whoever was called, and its spokes."""
+
+    title: str
+    t: float
+    """The replay shows this figure from this time on."""
+    hub: int
+    """The hub's lane."""
+    left: list[Spoke]
+    right: list[Spoke]
+    forms: list[int]
+    """The indexes of the job's forms."""
+
+
+class FigureBuilder:
+    """A builder of one run's figures."""
+
+    def __init__(self, recording: Recording, lanes: Lanes) -> None:
+        self._recording = recording
+        self._lanes = lanes
+        self._drawn: set[Address] = set()
+        self._called: dict[Address, Address] = {}
+        """For the receive socket that a caller gets from an ICP, the socket that it called."""
+        self._history: defaultdict[_Ends, list[ConnectionEvent]] = defaultdict(list)
+        for event in recording.kept:
+            match event:
+                case ConnectionOpened() | ConnectionClosed():
+                    self._history[local_end(event), foreign_end(event)].append(event)
+                case IcpCalled():
+                    user = Address(event.host, event.user_socket)
+                    self._called[offset(user, 2)] = Address(event.peer, event.contact_socket)
+
+    def build(self) -> list[Figure]:
+        """All the figures, in order of time. A page has room for the first `MOST_FIGURES`."""
+        figures = [self._job_figure(job) for job in self._recording.of_type(JobStarted)]
+        figures += self._other_figures()
+        return sorted(figures, key=lambda figure: figure.t)
+
+    def _job_figure(self, job: JobStarted) -> Figure:
+        control = self._control_ends(Address(job.control.site, job.control.socket))
+        left = [self._spoke("CC", "ICP", control, job.t)] if control else []
+        left.append(self._party_spoke(job, job.user, "UC"))
+        right = [self._party_spoke(job, job.server, "SC")]
+        start = min((spoke.opened for spoke in left + right if spoke.is_new), default=job.t)
+        forms = [i for i, (number, _) in enumerate(self._recording.forms) if number == job.job]
+        return Figure(f"Job {job.job}", start, self._lanes.index(DRS), left, right, forms)
+
+    def _party_spoke(self, job: JobStarted, party: JobParty, role: _Role) -> Spoke:
         ends = [
-            (socket(job["host"], each["local"]), socket(site, each["foreign"]))
-            for each in job[party]["connections"]
+            (Address(job.host, each.local), Address(party.site, each.foreign))
+            for each in party.connections
         ]
-        link = links.link(role, f"method {job[party]['method']}", ends, job["t"])
-        if not job["duplex"]:
-            # A simplex job on a dummy connection leaves one half of it idle.
-            link["inward"] = bool(int(job[party]["socket"], 16) & 1)
-            link["outward"] = not link["inward"]
-        left.append(link)
-    return {
-        "title": f"Job {job['job']}",
-        "t": min([link["opened"] for link in left if link.pop("new")], default=job["t"]),
-        "hub": cast.lane(DRS),
-        "left": left[:-1],
-        "right": left[-1:],
-        "forms": [index for index, key in enumerate(recording.forms) if key[0] == job["job"]],
-    }
+        spoke = self._spoke(role, f"method {party.method}", ends, job.t)
+        spoke.method = party.method
+        if not job.duplex:
+            # A dummy connection is a pair, but a simplex job uses only the half that it names.
+            spoke.inward = is_send_socket(party.socket)
+            spoke.outward = not spoke.inward
+        return spoke
+
+    def _other_figures(self) -> list[Figure]:
+        """Figures for the actors' connections that no job's figure has."""
+        by_hub: defaultdict[int, list[Spoke]] = defaultdict(list)
+        for event in self._recording.of_type(ActorConnected):
+            far, near = local_end(event), foreign_end(event)
+            if far in self._drawn:
+                continue
+            if near in self._called and self._lanes.owner(near) != DRS:
+                near, far = far, near  # This actor was called, so it is the hub.
+            called = self._called.get(far)
+            how = "ICP" if called or near in self._called else "direct"
+            role: _Role = "CC" if called == self._lanes.listen_socket else ""
+            spoke = self._spoke(role, how, _simplex_ends(near, far), event.t)
+            by_hub[self._lanes.of_socket(near)].append(spoke)
+        figures = []
+        for hub, spokes in by_hub.items():
+            title = f"To {self._lanes.in_order()[hub].name}"
+            for first in range(0, len(spokes), _MOST_SPOKES):
+                left = sorted(spokes[first : first + _MOST_SPOKES], key=lambda spoke: spoke.lane)
+                figures.append(Figure(title, spokes[first].opened, hub, left, [], []))
+        return figures
+
+    def _control_ends(self, user: Address) -> list[_Ends]:
+        """The two halves of the control connection on which a user receives at this socket."""
+        senders = [near for near, far in self._history if far == user]
+        return _simplex_ends(other_of_pair(senders[-1]), user) if senders else []
+
+    def _spoke(self, role: _Role, how: str, ends: list[_Ends], now: float) -> Spoke:
+        """The spoke for these connections. If their sockets are reused, it is the use at `now`."""
+        history = sorted((e for each in ends for e in self._history[each]), key=lambda e: e.t)
+        opens = [e for e in history if isinstance(e, ConnectionOpened) and e.t <= now]
+        closes = [e.t for e in history if isinstance(e, ConnectionClosed) and e.t >= now]
+        near = sorted((near for near, _ in ends), key=lambda address: address.socket)
+        far = sorted((far for _, far in ends), key=lambda address: address.socket)
+        is_new = not self._drawn.issuperset(far)
+        self._drawn.update(near, far)
+        return Spoke(
+            role=role,
+            how=how,
+            lane=self._lanes.of_socket(far[0]),
+            near=list(map(str, near)),
+            far=list(map(str, far)),
+            inward=any(is_send_socket(each.socket) for each in far),
+            outward=any(is_send_socket(each.socket) for each in near),
+            sizes=sorted({event.size for event in opens[-len(ends) :]} - {8}),
+            opened=opens[-1].t if opens else now,
+            closed=closes[len(ends) - 1] if len(closes) >= len(ends) else None,
+            is_new=is_new,
+        )
 
 
-def _without_job(events: list[Event], cast: Cast, links: _Links) -> list[Data]:
-    by_hub: defaultdict[int, list[Data]] = defaultdict(list)
-    for event in (event for event in events if event["event"] == "opened"):
-        far, near = local(event), foreign(event)
-        if far in links.drawn:
-            continue
-        if near in links.by_icp and cast.holder(near) != DRS:
-            near, far = far, near
-        called = links.by_icp.get(far)
-        how = "ICP" if called or near in links.by_icp else "direct"
-        role = "CC" if called == cast.door else ""
-        link = links.link(role, how, links.both_ways(near, far), event["t"])
-        del link["new"]
-        by_hub[cast.lane_of(near)].append(link)
-    return [
-        {
-            "title": f"To {cast.lanes[hub]['name']}",
-            "t": spokes[first]["opened"],
-            "hub": hub,
-            "left": sorted(spokes[first : first + _MOST_LINKS], key=lambda link: link["lane"]),
-            "right": [],
-            "forms": [],
-        }
-        for hub, spokes in by_hub.items()
-        for first in range(0, len(spokes), _MOST_LINKS)
-    ]
+def _simplex_ends(near: Address, far: Address) -> list[_Ends]:
+    """The simplex connections that two sockets stand for.
+
+    Events name a pair of connections by its two receive sockets, and a single one by its own ends.
+    """
+    if same_gender(near.socket, far.socket):
+        return [(near, other_of_pair(far)), (other_of_pair(near), far)]
+    return [(near, far)]

@@ -1,238 +1,334 @@
-"""Each message that a host gave its IMP: its bytes, its route, and a row for all that it says."""
+"""Each message that a host gave its IMP: its bytes, its route, and its rows in the diagram.
+
+A message gets one row in the IMP layer, and above that a row for each command in it, or one for
+its data. Lines of text have rows too, but their events do not name a message, so `link_text`
+matches them up with the data messages of their connection.
+"""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from bitstring import Bits
 
-from drs.preview import amount, as_digits, as_text
-from drs.report.page import fields
-from drs.report.page.calls import Call, Calls
-from drs.report.page.cast import Cast, Socket
-from drs.report.page.document import Data
-from drs.report.page.rows import Rows, carried_by
-from drs.report.page.wires import Wire, Wires
-from ncp_sim.trace import Event
+from drs.preview import amount, as_digits, as_text, counted
+from drs.report.page import message_parts
+from drs.report.page.connections import Connections, ConnectionState
+from drs.report.page.icp import IcpExchange, IcpExchanges
+from drs.report.page.lanes import Lanes
+from drs.report.page.message_parts import Part
+from drs.report.page.rows import Layer, Row, Rows
+from drs.report.traffic import answer_name
+from ncp_sim import Address, events
+from ncp_sim.subnet.map import imp_of
 from ncp_sim.wire import (
     ALL,
     CLS,
     CONTROL_LINK,
+    GVB,
+    INR,
     RTS,
     STR,
     BadCommand,
     Command,
+    Leader,
     Message,
+    MessageType,
     WireError,
     decode_commands,
 )
+from ncp_sim.wire.addressing import format_socket, is_receive_socket
 
-# A long transfer is told by its start. The NCP layer shows the rest.
-_TOLD = 3
-_ANSWERS = ("RFNM", "dead", "incomplete", "error")
+# In each step, the story shows only so many data messages of a connection, and counts the rest.
+# The NCP layer shows them all.
+_MESSAGES_A_STEP = 3
+
+_PacketKind = Literal["control", "data", "answer", "damaged"]
 
 
-class Messages:
-    def __init__(self, cast: Cast, rows: Rows, calls: Calls, codepage: str) -> None:
-        self.wires = Wires()
-        self.by_id: dict[int, Data] = {}
-        self.hops: list[list[object]] = []
-        self.roles: dict[Socket, str] = {}
+@dataclass
+class MessageDetail:
+    """What the page shows of a message when one of its rows is selected."""
+
+    sent: float
+    link: int
+    parts: list[Part]
+    route: list[int]
+    """The IMPs that its first packet passed through."""
+    packets: int | None = None
+    arrived: float | None = None
+    answer: Part | None = None
+    """The leader with which the IMP answered it."""
+    fate: str | None = None
+    """What went wrong with it, in words."""
+
+
+class PacketHop(NamedTuple):
+    """One packet's crossing of one line, which the map animates."""
+
+    start: float
+    end: float
+    from_imp: int
+    to_imp: int
+    kind: _PacketKind
+
+
+@dataclass
+class _Delivery:
+    """What a message does to a connection when it arrives: it brings either an ALL or data."""
+
+    row: Row
+    connection: ConnectionState
+    allocation: ALL | None = None
+
+
+@dataclass
+class _StoryCount:
+    """A count of one connection's data messages in this step, and the row for those not shown."""
+
+    messages: int = 0
+    more: Row | None = None
+
+
+@dataclass
+class _TextQueue:
+    """The rows of text that wait for a data message to carry them, on one connection."""
+
+    by_layer: defaultdict[Layer, deque[tuple[Row, int]]] = field(
+        default_factory=lambda: defaultdict(deque)
+    )
+    """Each row is paired with the number of its bytes that have not left yet."""
+
+    def take(self, carrier: Row, length: int) -> None:
+        """Link the rows whose text starts in the next `length` bytes to their data message."""
+        for waiting in self.by_layer.values():
+            room = length
+            while waiting and room > 0:
+                row, unsent = waiting.popleft()
+                if row.message is None:
+                    row.link_to(carrier, move=row.layer == "telnet")
+                if unsent > room:
+                    waiting.appendleft((row, unsent - room))
+                room -= unsent
+
+
+class MessageRows:
+    """The part of the sequence diagram's builder that reads the events of messages and packets."""
+
+    def __init__(self, lanes: Lanes, rows: Rows, icps: IcpExchanges, codepage: str) -> None:
+        self.connections = Connections()
+        self.details: dict[int, MessageDetail] = {}
+        self.hops: list[PacketHop] = []
+        self.roles: dict[Address, str] = {}
         """UC or SC, for each of the DRS's sockets that a job has taken."""
-        self._cast = cast
+        self._lanes = lanes
         self._rows = rows
-        self._calls = calls
+        self._icps = icps
         self._codepage = codepage
-        self._envelopes: dict[int, Data] = {}
-        self._contents: dict[int, list[tuple[Data, Wire, ALL | None]]] = {}
-        self._told: dict[Wire, list[Data]] = {}
+        self._imp_rows: dict[int, Row] = {}
+        self._deliveries: defaultdict[int, list[_Delivery]] = defaultdict(list)
+        self._in_story: defaultdict[ConnectionState, _StoryCount] = defaultdict(_StoryCount)
+        self._unsent_text: defaultdict[ConnectionState, _TextQueue] = defaultdict(_TextQueue)
+        self._last_delivered: dict[ConnectionState, Row] = {}
 
-    def new_step(self) -> None:
-        """Tell each connection's next few messages again."""
-        self._told.clear()
+    def begin_step(self) -> None:
+        """Let the story show the next few data messages of each connection."""
+        self._in_story.clear()
 
-    def take(self, event: Event) -> None:
-        if event["event"] == "send":
+    def add_event(self, event: events.MessageEvent | events.Hop) -> None:
+        if isinstance(event, events.MessageSent):
             self._sent(event)
-        elif message := self.by_id.get(event.get("id", 0)):
-            if event["event"] == "hop":
-                self._hop(event, message)
-            elif event["event"] == "deliver":
-                self._delivered(event, message)
-            elif event["event"] == "lost":
-                message["fate"] = "lost in the network"
-            elif event["event"] in _ANSWERS:
-                self._answered(event, message)
+        elif detail := self.details.get(event.id):
+            match event:
+                case events.Hop():
+                    self._hop(event, detail)
+                case events.MessageDelivered():
+                    self._delivered(event, detail)
+                case events.MessageLost():
+                    detail.fate = "lost in the network"
+                case events.MessageAnswered():
+                    self._answered(event, detail)
 
-    def _sent(self, event: Event) -> None:
-        raw, number = bytes.fromhex(event["bytes"]), event["id"]
-        parts = [fields.leader_part(raw)]
-        route = [int(event["host"], 16) & 63]
-        self.by_id[number] = {
-            "sent": event["t"],
-            "link": event["link"],
-            "parts": parts,
-            "route": route,
-        }
-        self._contents[number] = []
-        try:
-            message = Message.decode(raw)
-        except WireError:
-            parts.append(fields.raw_part("Malformed", raw[4:]))
-            said = []
-        else:
-            parts.append(fields.header_part(message))
-            if event["link"] == CONTROL_LINK:
-                said = [self._command(event, each) for each in decode_commands(message.text)]
-            else:
-                parts.append(fields.text_part(message))
-                said = [self._data(event, message)]
-        first = said[0] if said else {}
-        lanes = (first["from"], first["to"]) if first else self._lanes(event, None)
-        text = f"{number} on link {event['link']}, {amount(8 * len(raw))}"
-        self._envelopes[number] = self._rows.add(
-            "imp", "message", text, *lanes, tag="message", message=number
-        )
-        self._envelopes[number] |= {key: first[key] for key in ("group", "wire") if key in first}
+    def link_text(
+        self, row: Row, length: int, source: Address, destination: Address, sending: bool
+    ) -> None:
+        """Link the row of `length` bytes of text to the data message that carries them.
 
-    def _lanes(self, event: Event, wire: Wire | None, upstream: bool = False) -> tuple[int, int]:
-        if wire is None:
-            return self._cast.lane_at(event["host"]), self._cast.lane_at(event["peer"])
-        ends = self._cast.lane_of(wire.sender), self._cast.lane_of(wire.receiver)
-        return ends[::-1] if upstream else ends
-
-    def _command(self, event: Event, command: Command | BadCommand) -> Data:
-        parts = self.by_id[event["id"]]["parts"]
-        parts.append(fields.command_part(command))
-        wire = self.wires.sent(event["host"], event["peer"], command)
-        call = self._calls.of(wire)
-        if call and wire and not (call.is_contact(wire) or isinstance(command, RTS | STR)):
-            call = None
-        name = "bad" if isinstance(command, BadCommand) else command.name
-        upstream = name in ("RTS", "ALL", "GVB", "INR")
-        if isinstance(command, CLS):
-            upstream = not command.my_socket & 1
-        row = self._rows.add(
-            "icp" if call else "ncp",
-            name,
-            _in_words(command, wire, call),
-            *self._lanes(event, wire, upstream),
-            tag=name,
-            message=event["id"],
-            part=len(parts) - 1,
-            group=call and call.number,
-            wire=wire and wire.state(),
-        )
-        if wire and isinstance(command, ALL):
-            self._contents[event["id"]].append((row, wire, command))
-        return row
-
-    def _data(self, event: Event, message: Message) -> Data:
-        wire = self.wires.on_link(event["host"], event["peer"], event["link"])
-        text = f"{message.count:,} × {message.byte_size} bits on link {event['link']}"
-        row = self._rows.add(
-            "ncp", "data", text, *self._lanes(event, wire), tag="data", message=event["id"]
-        )
-        if wire is None:
-            return row
-        wire.messages -= 1
-        wire.bits -= message.bits
-        row["wire"] = wire.state()
-        self._contents[event["id"]].append((row, wire, None))
-        _load(wire, row, len(message.text))
-        call = self._calls.of(wire)
-        role = self.roles.get(wire.sender) or self.roles.get(wire.receiver)
-        if call and call.is_contact(wire):
-            number = int.from_bytes(message.text)
-            row.update(layer="icp", kind="S", text=f"S={number:X}", group=call.number)
-        elif role or not (call and call.listener == self._cast.door):
-            self._tell(row, wire, role, message)
-        return row
-
-    def _tell(self, row: Data, wire: Wire, role: str | None, message: Message) -> None:
-        """Data between programs is part of the story."""
-        told = self._told.setdefault(wire, [])
-        if len(told) < _TOLD:
-            bits = Bits.from_bytes(message.text, length=message.bits)
-            text = _glimpse(bits, self._codepage, message.byte_size)
-            row.update(layer="story", kind=role or "direct", tag=role or "data", text=text)
-            told.append(row)
+        The trace records text at one end only. Text that is being sent leaves in one of the next
+        messages on its connection, and text that is received came in the last one.
+        """
+        connection = self.connections.between_pairs(source, destination)
+        if connection is None:
             return
-        if len(told) == _TOLD:
-            lanes = row["from"], row["to"]
-            told.append(self._rows.add("story", "more", "", *lanes, tag=role or "data", count=0))
-        told[-1]["count"] += 1
-        count = told[-1]["count"]
-        told[-1]["text"] = f"… and {count:,} more message{'' if count == 1 else 's'}"
+        if sending:
+            self._unsent_text[connection].by_layer[row.layer].append((row, length))
+        elif carrier := self._last_delivered.get(connection):
+            row.link_to(carrier, move=True)
 
-    def _hop(self, event: Event, message: Data) -> None:
-        packet, (start, end) = event["packet"], event["imps"]
-        kind = "control" if message["link"] == CONTROL_LINK else "data"
-        kind = "damaged" if event["damaged"] else "answer" if packet is None else kind
-        self.hops.append([event["start"], event["end"], start, end, kind])
-        if packet is not None:
-            message["packets"] = max(message.get("packets", 0), packet + 1)
-        route = message["route"]
-        if packet == 0 and start in route:
-            # A packet that did not get across starts again from the IMP that kept it.
-            route[route.index(start) + 1 :] = [end]
-
-    def _delivered(self, event: Event, message: Data) -> None:
-        message["arrived"] = event["t"]
-        for row, wire, allocation in self._contents.pop(event["id"], []):
-            if allocation is None:
-                wire.arrived = row
+    def _sent(self, event: events.MessageSent) -> None:
+        parts = [message_parts.leader_part(event.data)]
+        self.details[event.id] = MessageDetail(event.t, event.link, parts, [imp_of(event.host)])
+        try:
+            message = Message.decode(event.data)
+        except WireError:
+            parts.append(message_parts.raw_part("Malformed", event.data[Leader.SIZE :]))
+            contents = []
+        else:
+            parts.append(message_parts.header_part(message))
+            if event.link == CONTROL_LINK:
+                contents = [self._command(event, each) for each in decode_commands(message.text)]
             else:
-                wire.messages += allocation.messages
-                wire.bits += allocation.bits
-                row["wire"] = wire.state()
+                parts.append(message_parts.text_part(message))
+                contents = [self._data(event, message)]
+        text = f"{event.id} on link {event.link}, {amount(8 * len(event.data))}"
+        row = Row("imp", "message", text, tag="message", message=event.id)
+        if contents:
+            first = contents[0]
+            row.from_lane, row.to_lane = first.from_lane, first.to_lane
+            row.group, row.connection = first.group, first.connection
+        else:
+            row.from_lane, row.to_lane = self._arrow(event, None)
+        self._imp_rows[event.id] = self._rows.add(row)
 
-    def _answered(self, event: Event, message: Data) -> None:
-        name, envelope = event["event"], self._envelopes[event["id"]]
-        message["answer"] = fields.leader_part(bytes.fromhex(event["bytes"]))
-        good = name == "RFNM"
-        if not good:
-            message["fate"] = event["meaning"]
-        self._rows.add(
-            "imp",
+    def _arrow(
+        self,
+        event: events.MessageSent,
+        connection: ConnectionState | None,
+        from_receiver: bool = False,
+    ) -> tuple[int, int]:
+        """The lanes from and to which a row's arrow is drawn."""
+        if connection is None:
+            return self._lanes.of_site(event.host), self._lanes.of_site(event.peer)
+        ends = self._lanes.of_socket(connection.sender), self._lanes.of_socket(connection.receiver)
+        return ends[::-1] if from_receiver else ends
+
+    def _command(self, event: events.MessageSent, command: Command | BadCommand) -> Row:
+        parts = self.details[event.id].parts
+        parts.append(message_parts.command_part(command))
+        connection = self.connections.command_sent(event.host, event.peer, command)
+        # An ICP is made of all the commands about its first connection, and the requests for the
+        # pair. The pair's later commands are ordinary traffic.
+        icp = None
+        if connection and (maker := self._icps.that_made(connection)):
+            icp = maker if maker.carries_s(connection) or isinstance(command, RTS | STR) else None
+        name = "bad" if isinstance(command, BadCommand) else command.name
+        row = Row(
+            "icp" if icp else "ncp",
             name,
-            f"for message {event['id']}" if good else f"message {event['id']}: {event['meaning']}",
-            envelope["to"],
-            envelope["from"],
+            _command_label(command, connection, icp),
+            *self._arrow(event, connection, _is_from_receiver(command)),
             tag=name,
-            answers=event["id"],
-            group=envelope.get("group"),
-            bad=None if good else True,
+            message=event.id,
+            part=len(parts) - 1,
+            group=icp.number if icp else None,
+            connection=connection.snapshot() if connection else None,
         )
+        if connection and isinstance(command, ALL):
+            self._deliveries[event.id].append(_Delivery(row, connection, command))
+        return self._rows.add(row)
+
+    def _data(self, event: events.MessageSent, message: Message) -> Row:
+        connection = self.connections.on_link(event.host, event.peer, event.link)
+        text = f"{message.count:,} × {message.byte_size} bits on link {event.link}"
+        arrow = self._arrow(event, connection)
+        row = self._rows.add(Row("ncp", "data", text, *arrow, tag="data", message=event.id))
+        if connection is None:
+            return row
+        row.connection = connection.snapshot()
+        self._deliveries[event.id].append(_Delivery(row, connection))
+        self._unsent_text[connection].take(row, len(message.text))
+        icp = self._icps.that_made(connection)
+        role = self.roles.get(connection.sender) or self.roles.get(connection.receiver)
+        if icp and icp.carries_s(connection):
+            row.layer, row.kind, row.group = "icp", "S", icp.number
+            row.text = f"S={format_socket(int.from_bytes(message.text))}"
+        elif role or not (icp and icp.contact == self._lanes.listen_socket):
+            # This is data between programs. A control connection's lines have rows of their own.
+            self._add_to_story(row, self._in_story[connection], role, message)
+        return row
+
+    def _add_to_story(
+        self, row: Row, count: _StoryCount, role: str | None, message: Message
+    ) -> None:
+        count.messages += 1
+        tag = role or "data"
+        if count.messages <= _MESSAGES_A_STEP:
+            row.layer, row.kind, row.tag = "story", role or "direct", tag
+            row.text = _data_label(message, self._codepage)
+            return
+        if count.more is None:
+            more = Row("story", "more", "", row.from_lane, row.to_lane, tag=tag)
+            count.more = self._rows.add(more)
+        count.more.text = f"… and {counted(count.messages - _MESSAGES_A_STEP, 'more message')}"
+
+    def _hop(self, event: events.Hop, detail: MessageDetail) -> None:
+        from_imp, to_imp = event.imps
+        kind: _PacketKind = "control" if detail.link == CONTROL_LINK else "data"
+        kind = "damaged" if event.damaged else "answer" if event.packet is None else kind
+        self.hops.append(PacketHop(event.start, event.end, from_imp, to_imp, kind))
+        if event.packet is not None:
+            detail.packets = max(detail.packets or 0, event.packet + 1)
+        if event.packet == 0 and from_imp in detail.route:
+            # If a packet fails to cross a line, the same IMP sends it again, perhaps another way.
+            # So this hop replaces whatever the route had after that IMP.
+            detail.route[detail.route.index(from_imp) + 1 :] = [to_imp]
+
+    def _delivered(self, event: events.MessageDelivered, detail: MessageDetail) -> None:
+        detail.arrived = event.t
+        for delivery in self._deliveries.pop(event.id, []):
+            if delivery.allocation is None:
+                self._last_delivered[delivery.connection] = delivery.row
+            else:
+                delivery.connection.all_delivered(delivery.allocation)
+                delivery.row.connection = delivery.connection.snapshot()
+
+    def _answered(self, event: events.MessageAnswered, detail: MessageDetail) -> None:
+        detail.answer = message_parts.leader_part(event.leader.encode())
+        text, bad = f"for message {event.id}", event.leader.type != MessageType.RFNM
+        if bad:
+            detail.fate = event.leader.meaning
+            text = f"message {event.id}: {detail.fate}"
+        name, sent = answer_name(event), self._imp_rows[event.id]
+        row = Row("imp", name, text, sent.to_lane, sent.from_lane, tag=name, bad=bad)
+        row.answers, row.group = event.id, sent.group
+        self._rows.add(row)
 
 
-def _glimpse(bits: Bits, codepage: str, byte_size: int) -> str:
-    """The start of some data, short enough for an arrow."""
-    if byte_size % 8:
-        return f"{len(bits) // byte_size:,} × {byte_size} bits"
+def _is_from_receiver(command: Command | BadCommand) -> bool:
+    """Whether a command comes from the receiving end of the connection that it is about."""
+    if isinstance(command, CLS):
+        return is_receive_socket(command.my_socket)
+    return isinstance(command, RTS | ALL | GVB | INR)
+
+
+def _data_label(message: Message, codepage: str) -> str:
+    """The start of a message's text, short enough for an arrow."""
+    if message.byte_size % 8:
+        return f"{message.count:,} × {message.byte_size} bits"
+    bits = Bits.from_bytes(message.text)
     return as_text(bits, codepage, 26) or as_digits(bits, 9)
 
 
-def _load(wire: Wire, carrier: Data, length: int) -> None:
-    """Find the waiting lines of text that a data message takes with it."""
-    for waiting in wire.waiting.values():
-        room = length
-        while waiting and room > 0:
-            row, unsent = waiting.popleft()
-            if "message" not in row:
-                carried_by(row, carrier, move=row["layer"] == "telnet")
-            if unsent > room:
-                waiting.appendleft((row, unsent - room))
-            room -= unsent
+def _command_label(
+    command: Command | BadCommand, connection: ConnectionState | None, icp: IcpExchange | None
+) -> str:
+    """The words on a command's arrow.
 
-
-def _in_words(command: Command | BadCommand, wire: Wire | None, call: Call | None) -> str:
+    The commonest commands get shorter words than they print for themselves. RTS, STR and CLS each
+    name their sockets in a different order, so their arrows all say sender first, then receiver.
+    """
     if isinstance(command, BadCommand):
         return command.reason
     if isinstance(command, ALL):
         plural = "" if command.messages == 1 else "s"
         return f"{command.messages} message{plural}, {command.bits:,} bits on link {command.link}"
-    if wire is None or not isinstance(command, RTS | STR | CLS):
-        values = command.fields().items()
-        return ", ".join(f"{k.replace('_', ' ')} {fields.shown(k, v)}" for k, v in values)
-    ends = (call.name(end) if call else f"{end.number:X}" for end in (wire.sender, wire.receiver))
-    words = "for {} → {}".format(*ends)
+    if connection is None or not isinstance(command, RTS | STR | CLS):
+        return command.describe_fields()
+    sender, receiver = (
+        icp.socket_name(end) if icp else format_socket(end.socket)
+        for end in (connection.sender, connection.receiver)
+    )
+    words = f"for {sender} → {receiver}"
     if isinstance(command, RTS):
         return f"{words}, link {command.link}"
     return f"{words}, {command.size}-bit bytes" if isinstance(command, STR) else words

@@ -1,140 +1,197 @@
 """As much of a run's trace as a page can hold, however long the run."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import TypeVar
 
 from bitstring import Bits
 
-from drs.report.traffic import bits_of
-from ncp_sim.trace import Event
+from drs import events as drs_events
+from ncp_sim import events as net_events
+from ncp_sim.event_format import EventMapping, TraceEvent, from_mapping
 
-STREAM_BYTES = 16_384
-MOST_FORMS = 40
-TRAFFIC = "protocol events"
-# Each sort of event has its own room, so that a flood of one cannot crowd out the story.
-ROOM = {
-    TRAFFIC: 20_000,
-    "openings and closings of connections": 6_000,
-    "faults": 1_000,
-    "lines of narration": 2_000,
-    "expectations that were met": 2_000,
-    "lines of DRS dialogue": 3_000,
-    "pieces of terminal text": 4_000,
+_E = TypeVar("_E", bound=TraceEvent)
+
+
+class Category(StrEnum):
+    """A group of events that share a limit. Its value is what the page calls those left out."""
+
+    TRAFFIC = "protocol events"
+    CONNECTIONS = "openings and closings of connections"
+    FAULTS = "faults"
+    NARRATION = "lines of narration"
+    EXPECTATIONS = "expectations that were met"
+    DIALOGUE = "lines of DRS dialogue"
+    TERMINAL_TEXT = "pieces of terminal text"
+    FORMS = "forms"
+
+
+# Each category has a limit of its own, so that a flood of packets cannot crowd out the narration.
+LIMITS = {
+    Category.TRAFFIC: 20_000,
+    Category.CONNECTIONS: 6_000,
+    Category.FAULTS: 1_000,
+    Category.NARRATION: 2_000,
+    Category.EXPECTATIONS: 2_000,
+    Category.DIALOGUE: 3_000,
+    Category.TERMINAL_TEXT: 4_000,
+    Category.FORMS: 40,
 }
-# An event takes one place, and one more for each so many characters of its text.
-_CHARACTERS_A_PLACE = 250
-_PIECES_A_STEP = 3
-_FAULTS = ("line-", "imp-", "host-", "slow-")
+STREAM_BYTES = 16_384
+# An event counts once toward its limit, and once more for each so many characters of its text.
+_CHARACTERS_PER_COUNT = 250
+# In each step, only a form's first few pieces of output get a row in the sequence diagram.
+_OUTPUTS_A_STEP = 3
 
 
 @dataclass
-class Stream:
-    """The start of some data, and the length of all of it."""
+class RecordedStream:
+    """A form's input or output: the start of its data, and the length of all of it."""
 
     head: Bits = field(default_factory=Bits)
     bits: int = 0
 
-    def add(self, event: Event) -> None:
-        self.bits += event["bits"]
+    def add(self, event: drs_events.FormData) -> None:
+        self.bits += event.bits
         if room := 8 * STREAM_BYTES - len(self.head):
-            self.head += bits_of(event)[:room]
+            self.head += event.to_bits()[:room]
 
 
 @dataclass
-class FormRun:
-    """One form of one job."""
+class RecordedForm:
+    """One form of one job, with the data that passed through it."""
 
-    start: Event
-    input: Stream = field(default_factory=Stream)
-    output: Stream = field(default_factory=Stream)
+    start: drs_events.FormStarted
+    input: RecordedStream = field(default_factory=RecordedStream)
+    output: RecordedStream = field(default_factory=RecordedStream)
     input_ended: bool = False
-    end: Event | None = None
+    end: drs_events.FormEnded | None = None
 
 
 class Recording:
-    """An observer of one scenario's trace. Of each sort of event it keeps the first."""
+    """An observer of one scenario's trace, which keeps the first events of each category.
+
+    A failed expectation and the end of a recorded form are kept whatever the limits.
+    """
 
     def __init__(self) -> None:
-        self.start: Event = {}
-        self.scenario: Event = {}
-        self.outcome: Event = {}
-        self.events: list[Event] = []
-        self.forms: dict[tuple[int, str], FormRun] = {}
+        self.network_start: net_events.Start | None = None
+        self.scenario_start: drs_events.ScenarioStarted | None = None
+        self.scenario_end: drs_events.ScenarioEnded | None = None
+        self.kept: list[TraceEvent] = []
+        """The other events that are kept, in the order of the trace."""
+        self.forms: dict[tuple[int, drs_events.Role], RecordedForm] = {}
         self.count = 0
-        self.left_out: Counter[str] = Counter()
-        self.full_at: dict[str, float] = {}
-        """When each sort ran out of room."""
-        self._used: Counter[str] = Counter()
+        """How many events the whole trace has."""
+        self.left_out: Counter[Category] = Counter()
+        self.full_at: dict[Category, float] = {}
+        """The time at which each category reached its limit."""
+        self._used: Counter[Category] = Counter()
         self._step = 0
-        self._pieces: Counter[object] = Counter()
+        self._outputs_in_step: Counter[tuple[int, drs_events.Role]] = Counter()
 
-    def __call__(self, event: Event) -> None:
+    def __call__(self, mapping: EventMapping) -> None:
         self.count += 1
-        match event["layer"], event["event"]:
-            case "imp", "start":
-                self.start = event
-            case "drs", "scenario":
-                self.scenario = event
-            case "drs", "outcome":
-                self.outcome = event
-            case "drs", "expect" if not event["ok"]:
-                self.events.append(event)
-            case "drs", "received" if not event["printed"]:
-                pass  # The messages that carried it show the same data.
-            case "form", _:
-                self._form(event)
-            case layer, name:
-                if event.get("step", self._step) != self._step:
-                    self._step = event["step"]
-                    self._pieces.clear()
-                self._keep(_sort(layer, name), event)
+        match event := from_mapping(mapping):
+            case net_events.Start():
+                self.network_start = event
+            case drs_events.ScenarioStarted():
+                self.scenario_start = event
+            case drs_events.ScenarioEnded():
+                self.scenario_end = event
+            case drs_events.ExpectationDecided(ok=False):
+                self.kept.append(event)
+            case drs_events.ActorReceived(printed=False):
+                pass  # The messages that carried the data show it already.
+            case drs_events.FormEvent():
+                self._form_event(event)
+            case TraceEvent():
+                if isinstance(event, drs_events.ScenarioEvent) and event.step != self._step:
+                    self._step = event.step
+                    self._outputs_in_step.clear()
+                self._keep(_category(event), event)
 
-    def _keep(self, sort: str, event: Event) -> None:
-        if sort not in self.full_at:
-            text = event.get("text") or event.get("bytes") or ""
-            self._used[sort] += 1 + len(text) // _CHARACTERS_A_PLACE
-            if self._used[sort] <= ROOM[sort]:
-                self.events.append(event)
-                return
-        self._leave_out(sort, event)
+    def of_type(self, kind: type[_E]) -> Iterator[_E]:
+        """The kept events of one type, in order."""
+        return (event for event in self.kept if isinstance(event, kind))
 
-    def _leave_out(self, sort: str, event: Event) -> None:
-        self.full_at.setdefault(sort, event["t"])
-        self.left_out[sort] += 1
+    def _keep(self, category: Category, event: TraceEvent) -> None:
+        if self._admit(category, event.t, 1 + _text_length(event) // _CHARACTERS_PER_COUNT):
+            self.kept.append(event)
 
-    def _form(self, event: Event) -> None:
-        key, name = (event["job"], event["reads"]), event["event"]
-        if name == "start" and len(self.forms) < MOST_FORMS:
-            self.forms[key] = FormRun(event)
-        elif name == "start":
-            self._leave_out("forms", event)
-        elif run := self.forms.get(key):
-            if name == "input":
-                run.input.add(event)
-            elif name == "output":
-                run.output.add(event)
-                self._pieces[key] += 1
-                if self._pieces[key] <= _PIECES_A_STEP:
-                    self._keep("lines of narration", event)
-            elif name == "input-end":
-                run.input_ended = True
-            elif name == "end":
-                run.end = event
-                self.events.append(event)
+    def _admit(self, category: Category, time: float, cost: int) -> bool:
+        """Count an event toward its category's limit, and say whether it is within it."""
+        self._used[category] += cost
+        if self._used[category] <= LIMITS[category]:
+            return True
+        self.full_at.setdefault(category, time)
+        self.left_out[category] += 1
+        return False
+
+    def _form_event(self, event: drs_events.FormEvent) -> None:
+        if isinstance(event, drs_events.FormStarted) and self._admit(Category.FORMS, event.t, 1):
+            self.forms[event.form] = RecordedForm(event)
+        form = self.forms.get(event.form)
+        if form is None:
+            return
+        match event:
+            case drs_events.FormInput():
+                form.input.add(event)
+            case drs_events.FormOutput():
+                form.output.add(event)
+                self._outputs_in_step[event.form] += 1
+                if self._outputs_in_step[event.form] <= _OUTPUTS_A_STEP:
+                    self._keep(Category.NARRATION, event)
+            case drs_events.FormInputEnded():
+                form.input_ended = True
+            case drs_events.FormEnded():
+                form.end = event
+                self.kept.append(event)
+
+    # Released names, which give the events as mappings.
+    start = property(lambda self: _mapping(self.network_start))
+    scenario = property(lambda self: _mapping(self.scenario_start))
+    outcome = property(lambda self: _mapping(self.scenario_end))
+    events = property(lambda self: [event.to_mapping() for event in self.kept])
 
 
-def _sort(layer: str, name: str) -> str:
-    match layer, name:
-        case ("icp", _) | ("ncp", "open" | "closed") | ("drs", "opened" | "closed" | "job"):
-            return "openings and closings of connections"
-        case "imp", _ if name.startswith(_FAULTS):
-            return "faults"
-        case "drs", "expect":
-            return "expectations that were met"
-        case "drs", "line":
-            return "lines of DRS dialogue"
-        case "drs", "typed" | "received":
-            return "pieces of terminal text"
-        case "drs", _:
-            return "lines of narration"
-    return TRAFFIC
+def _mapping(event: TraceEvent | None) -> EventMapping:
+    return {} if event is None else event.to_mapping()
+
+
+def _category(event: TraceEvent) -> Category:
+    match event:
+        case net_events.IcpEvent() | net_events.ConnectionOpened() | net_events.ConnectionClosed():
+            return Category.CONNECTIONS
+        case drs_events.ActorConnected() | drs_events.ActorDisconnected() | drs_events.JobStarted():
+            return Category.CONNECTIONS
+        case net_events.FaultEvent():
+            return Category.FAULTS
+        case drs_events.ExpectationDecided():
+            return Category.EXPECTATIONS
+        case drs_events.ControlLine():
+            return Category.DIALOGUE
+        case drs_events.LineTyped() | drs_events.ActorReceived():
+            return Category.TERMINAL_TEXT
+        case drs_events.ScenarioEvent():
+            return Category.NARRATION
+    return Category.TRAFFIC
+
+
+def _text_length(event: TraceEvent) -> int:
+    """The characters that an event's text takes on a page, where a byte is two hex digits."""
+    match event:
+        case (
+            drs_events.ControlLine()
+            | drs_events.Narration()
+            | drs_events.StepAction()
+            | drs_events.LineTyped()
+        ):
+            return len(event.text)
+        case net_events.MessageSent() | net_events.TelnetText() | drs_events.ActorReceived():
+            return 2 * len(event.data)
+        case drs_events.FormData():
+            return 2 * len(event.data)
+    return 0

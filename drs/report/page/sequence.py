@@ -1,151 +1,159 @@
 """A run's events as the rows of a sequence diagram."""
 
-import re
+from dataclasses import dataclass
 from math import inf
 
+from drs import events
 from drs.preview import amount, preview, quote
-from drs.report.page.calls import Calls
-from drs.report.page.cast import DRS, Cast, actor_of, foreign, local, socket
-from drs.report.page.dialogue import kind_of_reply, with_summaries
-from drs.report.page.document import Data
-from drs.report.page.messages import Messages
-from drs.report.page.recording import TRAFFIC, Recording
-from drs.report.page.rows import Rows, carried_by
-from drs.report.traffic import bits_of
-from ncp_sim.trace import Event
+from drs.report.page.dialogue import kind_of_line, with_summaries
+from drs.report.page.icp import IcpExchanges
+from drs.report.page.lanes import DRS, Lanes, foreign_end, local_end
+from drs.report.page.messages import MessageDetail, MessageRows, PacketHop
+from drs.report.page.recording import Category, Recording
+from drs.report.page.rows import Row, Rows
+from drs.report.traffic import describe_party
+from ncp_sim import Address
+from ncp_sim import events as net_events
+from ncp_sim.event_format import TraceEvent
 
-_DATA_SENT = re.compile(r"^(sends [\d,]+ \w+): .*")
-_PAUSE = re.compile(r"\S+ s later")
-
-
-def sequence(recording: Recording, cast: Cast) -> Data:
-    """The rows, the messages that they refer to, and each packet's hops."""
-    teller = _Teller(recording, cast)
-    for place, event in enumerate(recording.events):
-        teller.rows.place, teller.rows.now = place, event["t"]
-        teller.take(event)
-    hops = sorted(teller.messages.hops)
-    rows = with_summaries(teller.rows.in_order())
-    return {"rows": rows, "messages": teller.messages.by_id, "hops": hops}
+_MOST_TELNET_BYTES_SHOWN = 120
 
 
-class _Teller:
-    def __init__(self, recording: Recording, cast: Cast) -> None:
-        self.rows = Rows()
-        self._cast = cast
-        self._codepage = recording.scenario["codepage"]
-        self._calls = Calls(cast, self.rows)
-        self.messages = Messages(cast, self.rows, self._calls, self._codepage)
-        self._forms = recording.forms
-        self._traffic_ends = recording.full_at.get(TRAFFIC, inf)
+@dataclass
+class SequenceDiagram:
+    """The diagram's rows, the messages that they refer to by id, and each packet's hops."""
+
+    rows: list[Row]
+    messages: dict[int, MessageDetail]
+    hops: list[PacketHop]
+
+
+class SequenceBuilder:
+    """A builder of one run's sequence diagram, which reads the recorded events in order."""
+
+    def __init__(self, recording: Recording, lanes: Lanes, codepage: str) -> None:
+        self._recording = recording
+        self._lanes = lanes
+        self._codepage = codepage
+        self._rows = Rows()
+        self._icps = IcpExchanges(lanes, self._rows)
+        self._messages = MessageRows(lanes, self._rows, self._icps, codepage)
+        self._traffic_ends = recording.full_at.get(Category.TRAFFIC, inf)
         self._past_traffic = False
-        self._act: Data = {}
         self._step = 0
+        self._call_row: Row | None = None
+        """The row of the latest `call` step."""
+        self._unknown_row: Row | None = None
+        """The row of the latest step that has neither an actor nor an `action`."""
 
-    def take(self, event: Event) -> None:
-        if event["t"] >= self._traffic_ends and not self._past_traffic:
-            words = "From here on, messages and packets are left out."
-            self.rows.add("story", "gap", words, t=self._traffic_ends)
-            self._past_traffic = True
-        match event["layer"]:
-            case "imp":
-                self.messages.take(event)
-            case "icp":
-                if event["event"] == "call" and self._act.get("text", "").startswith("calls "):
-                    self.rows.remove_last(self._act)  # The ICP's own row says as much.
-                self._calls.take(event)
-            case "telnet":
-                self._telnet(event)
-            case "form":
-                self._form(event)
-            case "drs":
-                self._story(event)
+    def build(self) -> SequenceDiagram:
+        for position, event in enumerate(self._recording.kept):
+            if event.t >= self._traffic_ends and not self._past_traffic:
+                self._past_traffic = True
+                self._rows.move_to(self._traffic_ends, position)
+                words = "From here on, messages and packets are left out."
+                self._rows.add(Row("story", "gap", words))
+            self._rows.move_to(event.t, position)
+            self._add_event(event)
+        rows = with_summaries(self._rows.in_order())
+        return SequenceDiagram(rows, self._messages.details, sorted(self._messages.hops))
 
-    def _story(self, event: Event) -> None:
-        if event.get("step", self._step) != self._step:
-            self._step = event["step"]
-            self.messages.new_step()
-        who = event.get("who")
-        lanes = [self._cast.lane(actor_of(who))] if who else []
-        match event["event"]:
-            case "say":
-                self.rows.add("story", "say", " ".join(event["text"].split()))
-            case "act" if who:
-                # The arrows that follow show the data itself.
-                text = _DATA_SENT.sub(r"\1", event["text"])
-                self._act = self.rows.add(
-                    "story", "act", text, *lanes, tag=who, whole=event["text"]
+    def _add_event(self, event: TraceEvent) -> None:
+        match event:
+            case net_events.MessageEvent() | net_events.Hop():
+                self._messages.add_event(event)
+            case net_events.ConnectionData(direction="send"):
+                self._messages.connections.data_sent(event)
+            case net_events.FaultEvent() if self._unknown_row and self._unknown_row.t == event.t:
+                self._unknown_row.kind = "fault"
+            case net_events.IcpEvent():
+                if isinstance(event, net_events.IcpCalled):
+                    # The ICP's own row says who calls whom, so the step's row would repeat it.
+                    self._rows.remove_if_last(self._call_row)
+                self._icps.add_event(event)
+            case net_events.TelnetSignal():
+                self._text(
+                    event, Row("telnet", "signal", f"signal {event.signal}", tag="TELNET"), 1
                 )
-            case "act":
-                kind = "pause" if _PAUSE.fullmatch(event["text"]) else "fault"
-                self.rows.add("story", kind, event["text"])
-            case "closed" if event["cause"]:
-                text = f"is cut off: {event['cause']}"
-                self.rows.add("story", "broken", text, *lanes, tag=who, bad=True)
-            case "closed":
-                self.rows.add("story", "closed", "is disconnected", *lanes, tag=who)
-            case "expect" if not event["ok"]:
-                text = f"Failed: {who or 'the step'} wanted {event['wanted']}"
-                facts = [["Wanted", event["wanted"]], ["Got", event["got"]]]
-                self.rows.add("story", "failed", text, facts=facts, bad=True)
-            case "line":
-                kind = (
-                    "command" if event["direction"] == "receive" else kind_of_reply(event["text"])
-                )
-                self._text(event, "drs", kind, event["text"], len(event["text"]) + 2)
-            case "job":
+            case net_events.TelnetText():
+                text = quote(event.data[:_MOST_TELNET_BYTES_SHOWN].decode("latin-1"))
+                text += " …" * (len(event.data) > _MOST_TELNET_BYTES_SHOWN)
+                self._text(event, Row("telnet", "text", text, tag="TELNET"), len(event.data))
+            case events.ControlLine():
+                length = len(event.text + "\r\n")
+                self._text(event, Row("drs", kind_of_line(event), event.text), length)
+            case events.JobStarted():
                 self._job(event)
+            case events.FormOutput() | events.FormEnded():
+                self._form_event(event)
+            case events.ScenarioEvent():
+                self._scenario_event(event)
 
-    def _job(self, event: Event) -> None:
+    def _scenario_event(self, event: events.ScenarioEvent) -> None:
+        if event.step != self._step:
+            self._step = event.step
+            self._messages.begin_step()
+        lane = self._lanes.index(event.actor) if event.actor else None
+        match event:
+            case events.Narration():
+                self._rows.add(Row("story", "say", " ".join(event.text.split())))
+            case events.StepAction():
+                self._action(event, lane)
+            case events.ActorDisconnected() if event.cause:
+                text = f"is cut off: {event.cause}"
+                self._rows.add(Row("story", "broken", text, lane, tag=event.who, bad=True))
+            case events.ActorDisconnected():
+                self._rows.add(Row("story", "closed", "is disconnected", lane, tag=event.who))
+            case events.ExpectationDecided(ok=False):
+                text = f"Failed: {event.who or 'the step'} wanted {event.wanted}"
+                facts = [("Wanted", event.wanted), ("Got", event.got or "")]
+                self._rows.add(Row("story", "failed", text, facts=facts, bad=True))
+
+    def _action(self, event: events.StepAction, lane: int | None) -> None:
+        if lane is not None:
+            # A `send` gives only its length here, because the arrows that follow show the data.
+            text = event.text if event.bits is None else f"sends {amount(event.bits)}"
+            row = self._rows.add(Row("story", "act", text, lane, tag=event.who, whole=event.text))
+            if event.action == "call":
+                self._call_row = row
+        elif event.action is None:
+            # The trace does not say whether this is a wait or a fault. It is drawn as a plain
+            # step, unless the network records a fault next.
+            self._unknown_row = self._rows.add(Row("story", "step", event.text))
+        else:
+            self._rows.add(Row("story", "pause" if event.action == "wait" else "fault", event.text))
+
+    def _job(self, event: events.JobStarted) -> None:
         facts = []
-        for party, role in (("user", "UC"), ("server", "SC")):
-            named = event[party]
-            facts.append(
-                [role, f"{socket(named['site'], named['socket'])}, method {named['method']}"]
-            )
-            for each in named["connections"]:
-                self.messages.roles[socket(event["host"], each["local"])] = role
-        text = f"job {event['job']} starts, {'duplex' if event['duplex'] else 'simplex'}"
-        self.rows.add("story", "job", text, self._cast.lane(DRS), facts=facts)
+        for party, role in ((event.user, "UC"), (event.server, "SC")):
+            facts.append((role, describe_party(party)))
+            for connection in party.connections:
+                self._messages.roles[Address(event.host, connection.local)] = role
+        text = f"job {event.job} starts, {'duplex' if event.duplex else 'simplex'}"
+        self._rows.add(Row("story", "job", text, self._lanes.index(DRS), facts=facts))
 
-    def _telnet(self, event: Event) -> None:
-        if event["event"] == "signal":
-            self._text(event, "telnet", "signal", f"signal {event['signal']}", 1)
+    def _text(
+        self, event: net_events.TelnetEvent | events.ControlLine, row: Row, length: int
+    ) -> None:
+        """Add the row of some text, which takes `length` bytes on its connection."""
+        sending = event.direction == "send"
+        here, there = local_end(event), foreign_end(event)
+        source, destination = (here, there) if sending else (there, here)
+        row.from_lane, row.to_lane = map(self._lanes.of_socket, (source, destination))
+        self._rows.add(row)
+        if not self._past_traffic:
+            self._messages.link_text(row, length, source, destination, sending)
+
+    def _form_event(self, event: events.FormOutput | events.FormEnded) -> None:
+        form = self._recording.forms[event.form]
+        if isinstance(event, events.FormOutput):
+            row = Row("story", "output", f"writes {amount(event.bits)}")
+            row.facts = [("Data", preview(event.to_bits(), self._codepage))]
         else:
-            octets = bytes.fromhex(event["bytes"])
-            text = quote(octets[:120].decode("latin-1")) + " …" * (len(octets) > 120)
-            self._text(event, "telnet", "text", text, len(octets))
-
-    def _text(self, event: Event, layer: str, kind: str, text: str, length: int) -> None:
-        """Text is traced at one end only. Its message tells when it left the other."""
-        sending = event["direction"] == "send"
-        ends = (local(event), foreign(event)) if sending else (foreign(event), local(event))
-        tag = "TELNET" if layer == "telnet" else None
-        row = self.rows.add(layer, kind, text, *map(self._cast.lane_of, ends), tag=tag)
-        wire = self.messages.wires.of_pair(*ends)
-        if wire is None or self._past_traffic:
-            return
-        if sending:
-            wire.waiting[layer].append((row, length))
-        elif wire.arrived:
-            carried_by(row, wire.arrived, move=True)
-
-    def _form(self, event: Event) -> None:
-        key = event["job"], event["reads"]
-        run = self._forms[key]
-        if event["event"] == "output":
-            text = f"writes {amount(event['bits'])}"
-            facts = [["Data", preview(bits_of(event), self._codepage)]]
-        else:
-            text = f"ends with code {event['code']}"
-            facts = [["Read", amount(run.input.bits)], ["Written", amount(run.output.bits)]]
-            facts += [["Reason", event["reason"]]] if event["reason"] else []
-        self.rows.add(
-            "story",
-            event["event"],
-            text,
-            self._cast.lane(DRS),
-            tag=run.start["name"],
-            form=list(self._forms).index(key),
-            facts=facts,
-        )
+            row = Row("story", "end", f"ends with code {event.code}")
+            row.facts = [("Read", amount(form.input.bits)), ("Written", amount(form.output.bits))]
+            if event.reason:
+                row.facts.append(("Reason", event.reason))
+        row.from_lane, row.tag = self._lanes.index(DRS), form.start.name
+        row.form = list(self._recording.forms).index(event.form)
+        self._rows.add(row)

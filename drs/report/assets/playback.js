@@ -10,10 +10,13 @@ const ICONS = {
 };
 
 /**
- * `player` has `step(by)`, `seek(fraction)`, and `advance(realSeconds)`, which returns false at
- * the end. It calls `show` whenever it moves.
+ * The bar of buttons and the scrubber at the foot of a view.
+ *
+ * `player` is the view that it controls. That has `step(by)`, `seek(fraction)`, and
+ * `advance(realSeconds)`, which returns false at the end. Whenever the player moves, it calls this
+ * bar's `show`.
  */
-class Transport {
+class PlaybackBar {
   constructor(player, { stops, marks = [], tools = null }) {
     this.player = player;
     this.frame = null;
@@ -28,7 +31,7 @@ class Transport {
     });
     this.playButton = this.button("play", "Play", "Space", () => this.toggle());
     this.element = h(
-      "footer.transport",
+      "footer.playback",
       this.button("first", "To the start", "Home", () => this.seek(0)),
       this.button("back", "Step back", "←", () => this.step(-1)),
       this.playButton,
@@ -76,7 +79,7 @@ class Transport {
     if (this.fraction >= 1) this.player.seek(0);
     let before = null;
     const tick = (now) => {
-      // A tab that was hidden carries on from where it was.
+      // A hidden tab gets no frames. The cap stops it from jumping ahead when it is shown again.
       const elapsed = Math.min(0.25, (now - (before ?? now)) / 1000);
       before = now;
       if (this.player.advance(elapsed)) this.frame = requestAnimationFrame(tick);

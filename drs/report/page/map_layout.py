@@ -1,19 +1,21 @@
 """Where to draw each IMP, so that all of them can be told apart."""
 
+from dataclasses import dataclass
 from itertools import combinations
 from math import cos, hypot, pi, sin, sqrt
 
-from drs.report.page.document import Data
+from ncp_sim.events import MapImp, Start
 from ncp_sim.subnet import ARPANET_1971
-from ncp_sim.trace import Event
 
 WIDTH, HEIGHT = 700, 320
 _MARGIN_X, _MARGIN_Y = 60, 36
 _SPREADING_ROUNDS = 120
 
 _Point = tuple[float, float]
+_Line = tuple[int, int]
 
-# The IMPs of 1971 crowd in three cities. Each is drawn apart, with the side for its name.
+# Most IMPs of 1971 stood in three cities, and would be drawn on top of each other. So each has a
+# fixed place in the drawing: its x, its y, and the side on which its name is written.
 _PLACES_1971 = {
     "SRI": (94, 118, "above"),
     "AMES": (44, 128, "above"),
@@ -51,50 +53,68 @@ _OUTLINE = (
 )
 
 
-def chart(start: Event) -> Data:
-    """The map of a trace's `start` event. It has an outline if its IMPs are in the country."""
-    imps = start["imps"]
-    lines = [line["imps"] for line in start["lines"]]
+@dataclass
+class PlacedImp:
+    """An IMP's place in the drawing, and the `side` of it on which its name is written."""
+
+    number: int
+    name: str
+    x: int
+    y: int
+    side: str
+
+
+@dataclass
+class MapLayout:
+    """The drawing of a network: its IMPs, the lines between them, and a coastline behind."""
+
+    width: int
+    height: int
+    outline: list[tuple[int, int]]
+    """The corners of the United States, or nothing if the IMPs are not all there."""
+    imps: list[PlacedImp]
+    lines: list[_Line]
+
+
+def lay_out_map(start: Start) -> MapLayout:
+    """The drawing of the map that a trace's `start` event holds."""
+    imps = start.imps
+    lines = [line.imps for line in start.lines]
     known = {(imp.name, imp.latitude, imp.longitude) for imp in ARPANET_1971.imps.values()}
-    located = [imp for imp in imps if imp["latitude"] or imp["longitude"]]
-    inland = all(24 < imp["latitude"] < 50 and -126 < imp["longitude"] < -66 for imp in located)
-    if all((imp["name"], imp["latitude"], imp["longitude"]) in known for imp in imps):
-        places = {imp["number"]: _PLACES_1971[imp["name"]] for imp in imps}
+    located = [imp for imp in imps if imp.latitude or imp.longitude]
+    inland = all(24 < imp.latitude < 50 and -126 < imp.longitude < -66 for imp in located)
+    if all((imp.name, imp.latitude, imp.longitude) in known for imp in imps):
+        places = {imp.number: _PLACES_1971[imp.name] for imp in imps}
     else:
-        points = {imp["number"]: _project(imp["latitude"], imp["longitude"]) for imp in located}
-        points = _ring(imps, lines) if not located else points if inland else _fitted(points)
+        points = {imp.number: _project(imp.latitude, imp.longitude) for imp in located}
+        if not located:
+            points = _ring(imps, lines)
+        elif not inland:
+            points = _fitted(points)
         _place_the_rest(points, imps, lines)
         _spread(points)
         places = {
             number: (round(x), round(y), "above" if y < HEIGHT / 2 else "below")
             for number, (x, y) in points.items()
         }
-    outline = [_project(*corner) for corner in _OUTLINE] if located and inland else []
-    return {
-        "width": WIDTH,
-        "height": HEIGHT,
-        "outline": [[round(x), round(y)] for x, y in outline],
-        "imps": [
-            {"number": imp["number"], "name": imp["name"]}
-            | dict(zip(("x", "y", "side"), places[imp["number"]], strict=True))
-            for imp in imps
-        ],
-        "lines": lines,
-    }
+    corners = [_project(*corner) for corner in _OUTLINE] if located and inland else []
+    outline = [(round(x), round(y)) for x, y in corners]
+    placed = [PlacedImp(imp.number, imp.name, *places[imp.number]) for imp in imps]
+    return MapLayout(WIDTH, HEIGHT, outline, placed, lines)
 
 
 def _project(latitude: float, longitude: float) -> _Point:
     return 52 + 10 * (longitude + 125), 8 + 12.6 * (49.5 - latitude)
 
 
-def _neighbours(number: int, lines: list[list[int]]) -> list[int]:
+def _neighbours(number: int, lines: list[_Line]) -> list[int]:
     return [other for line in lines if number in line for other in line if other != number]
 
 
-def _ring(imps: list[Data], lines: list[list[int]]) -> dict[int, _Point]:
-    """Round an ellipse, following the lines so that neighbours stay neighbours."""
+def _ring(imps: list[MapImp], lines: list[_Line]) -> dict[int, _Point]:
+    """Places round an ellipse, in depth-first order so that most neighbours are side by side."""
     order: list[int] = []
-    ahead = [imp["number"] for imp in reversed(imps)]
+    ahead = [imp.number for imp in reversed(imps)]
     while ahead:
         if (number := ahead.pop()) not in order:
             order.append(number)
@@ -108,7 +128,7 @@ def _ring(imps: list[Data], lines: list[list[int]]) -> dict[int, _Point]:
 
 
 def _fitted(points: dict[int, _Point]) -> dict[int, _Point]:
-    """Scaled to fill the drawing, with their shape kept."""
+    """The same points, scaled equally in both directions until they fill the drawing."""
     xs, ys = zip(*points.values(), strict=True)
     scale = min(
         (WIDTH - 2 * _MARGIN_X) / (max(xs) - min(xs) or 1),
@@ -121,16 +141,20 @@ def _fitted(points: dict[int, _Point]) -> dict[int, _Point]:
     }
 
 
-def _place_the_rest(points: dict[int, _Point], imps: list[Data], lines: list[list[int]]) -> None:
-    """An IMP with no coordinates goes among its neighbours."""
-    for number in (imp["number"] for imp in imps if imp["number"] not in points):
+def _place_the_rest(points: dict[int, _Point], imps: list[MapImp], lines: list[_Line]) -> None:
+    """Put each IMP that has no coordinates at the middle of its neighbours."""
+    for number in (imp.number for imp in imps if imp.number not in points):
         near = [points[other] for other in _neighbours(number, lines) if other in points]
         xs, ys = zip(*(near or [(WIDTH / 2, HEIGHT / 2)]), strict=True)
         points[number] = sum(xs) / len(xs), sum(ys) / len(ys)
 
 
 def _spread(points: dict[int, _Point]) -> None:
-    """Push apart any two that are too close. Names are wide, so sideways counts for less."""
+    """Push apart any two points that are too close.
+
+    An IMP's name is wider than it is tall, so two points need more room side by side than one
+    above the other. `squeeze` shrinks horizontal distances to allow for that.
+    """
     room, squeeze = min(52.0, 250 / sqrt(len(points))), 0.6
     for _ in range(_SPREADING_ROUNDS):
         for one, other in combinations(points, 2):
