@@ -11,7 +11,6 @@ from ncp_sim.wire.addressing import format_site
 
 FORMAT = 1
 
-Event = EventMapping
 Observer = Callable[[EventMapping], None]
 
 

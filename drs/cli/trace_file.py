@@ -7,7 +7,8 @@ from io import StringIO
 
 from drs.cli.writing import open_output
 from ncp_sim import json_lines
-from ncp_sim.trace import Event, Observer
+from ncp_sim.event_format import EventMapping
+from ncp_sim.trace import Observer
 
 _BUFFER = 65_536
 
@@ -24,7 +25,7 @@ def open_trace(path: str, protected: Mapping[str, os.stat_result | None]) -> Ite
             buffer.seek(0)
             buffer.truncate()
 
-        def record(event: Event) -> None:
+        def record(event: EventMapping) -> None:
             write(event)
             if buffer.tell() > _BUFFER:
                 flush()

@@ -18,7 +18,8 @@ from drs.soak.findings import Findings, Invariant, Violation
 from drs.soak.plan import Plan, draw_plan
 from drs.soak.simulation import Simulation
 from ncp_sim import Stuck
-from ncp_sim.trace import Event, Observer
+from ncp_sim.event_format import EventMapping
+from ncp_sim.trace import Observer
 
 _SEEDS_PER_TASK = 10
 
@@ -40,8 +41,8 @@ def run_seed(seed: int, observers: Sequence[Observer] = ()) -> Outcome:
     findings.count("seeds", "with faults" if plan.faults else "fault-free")
     for fault in plan.faults:
         findings.count("faults", fault.kind)
-    first: list[Event] = []
-    second: list[Event] = []
+    first: list[EventMapping] = []
+    second: list[EventMapping] = []
     with _catching_exceptions(findings):
         _play(plan, findings, [first.append], check_jobs=True)
     with _catching_exceptions(Findings()):
