@@ -112,7 +112,7 @@ class DefinitionTracker:
 
         A line that reads as ENDFORM is text inside a comment or a literal. But if it has the form's
         own name, the user may have forgotten to close that comment. So it is text only if the
-        comment closes in `following`, the lines that have been typed ahead.
+        comment closes in `following`, the lines that have been typed ahead, before any DEFFORM.
         """
         if self.name is None:
             return False
