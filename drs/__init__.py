@@ -1,1 +1,26 @@
-"""The Data Reconfiguration Service of RFC 166, and the tools around it."""
+"""The Data Reconfiguration Service of RFC 166, and the tools around it.
+
+The service:
+
+- `forms` is the form language, and the machine that runs it.
+- `protocol` parses and prints the lines of the control connection.
+- `service` is the DRS itself, as a program on a host of `ncp_sim`.
+
+Using it from Python:
+
+- `client` speaks the control protocol for a program.
+- `lab` sets up processes and jobs for a test, and `testing` offers it as pytest fixtures.
+
+The tools:
+
+- `scenario` plays scripted sessions, and `report` makes stories and pages from their traces.
+- `live` runs the network in real time, for people and outside hosts.
+- `soak` tests the whole stack with random work and faults.
+- `cli` is the `drs` command.
+
+Shared by all of these:
+
+- `events` has the types of the events that this package adds to a trace.
+- `text` reads users' text and makes it safe to print. `preview` and `hexadecimal` show data.
+- `waiting` lets a coroutine wait for a condition.
+"""

@@ -112,6 +112,12 @@ def test_a_comment_that_is_left_open_does_not_swallow_the_next_form(server):
     assert answers == ["ACK"] * 6
 
 
+def test_escapes_do_not_count_toward_the_size_of_a_form(drs_lab):
+    source = f"/*é*/{HI}".ljust(256 * 1024 - 1)  # The é takes two bytes.
+    drs_lab.define("F", source)
+    assert drs_lab.service.store.load("TEST", "F") == source
+
+
 def test_odd_blanks_are_stored_plain_so_that_a_listing_can_be_typed_again(drs_lab):
     drs_lab.define("F", '(,B,,8)\xa0:\u200b(,A,A"a\xa0b\u200b",3);')
     assert drs_lab.run(drs_lab.client.source("F")) == '(,B,,8) : (,A,A"a b",3);'

@@ -22,7 +22,9 @@ class Definition:
             self.invalidate(f"a form's source is at most {MAX_SOURCE // 1024} KiB")
         if self._error is not None:
             raise Nak(f"{self._error}; end with ENDFORM ({self.name}) and start again")
-        self._pieces.append(piece)
+        # An empty piece adds nothing to the size, so no limit would bound how many are kept.
+        if piece:
+            self._pieces.append(piece)
 
     def invalidate(self, cause: str) -> None:
         """Record that a line was lost, so that what is left is not stored as if it were whole."""
