@@ -83,7 +83,10 @@ class HostPool:
         if turns.tokens == turns.limit:
             del self._turns[target]
 
-    seat = lease  # An older name, which programs may still use.
+    def seat(self, near: int, links: int = 1) -> "Seat":
+        """`lease` under its older name, which programs may still use."""
+        lease = self.lease(near, links)
+        return Seat(lease.host, lease.release)
 
 
 class Seat(Lease):

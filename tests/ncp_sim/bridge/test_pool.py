@@ -1,10 +1,10 @@
-"""Seats and turns, in virtual time at the speed of 1971."""
+"""Leases and the pacing of calls, in virtual time at the speed of 1971."""
 
 import pytest
 from twisted.internet.defer import CancelledError, Deferred
 
 from ncp_sim import Address, Unavailable
-from ncp_sim.bridge import HostPool
+from ncp_sim.bridge import Dialler, HostPool, Seat
 from tests.ncp_sim.support import MIT, UCLA, UCSB, Recorder, outcomes, serve
 
 TARGET = Address(UCSB, 0x51)
@@ -46,3 +46,11 @@ def test_callers_that_give_up_pass_their_turns_on(net):
     net.run()
     assert [type(each) for each in results] == [CancelledError] * 19 + [Recorder]
     assert len(net.in_use()) == 4
+
+
+def test_the_released_names_still_lease_and_release(net):
+    pool = Dialler([net.host(UCLA)], lambda one, other: 0)
+    seat = pool.seat(UCSB, 60)
+    assert isinstance(seat, Seat)
+    seat.leave()
+    assert pool.seat(UCSB, 60).host.site == UCLA
