@@ -21,7 +21,7 @@ from drs.live.control import ControlGateway, note_dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, UdpBinding
 from drs.live.log_file import LogFile
-from drs.live.offload import Offload
+from drs.live.offload import ThreadRunner
 from drs.live.settings import (
     SettingError,
     Settings,
@@ -128,7 +128,7 @@ class Server:
         # ports before it has emptied the first one's trace.
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
-            offload = Offload(self._reactor)
+            offload = ThreadRunner(self._reactor)
             taken = partial(note_dummy_taken, self._gateways)
             self._service = Service(
                 drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken

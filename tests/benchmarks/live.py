@@ -3,9 +3,9 @@
     python -m tests.benchmarks.live
 
 Each load gets a fresh `drs serve --speed max`. A user on --control asks LISTNAMES every 10 ms, and
-each round trip is timed. CPU is the most processor time that the server used during any one of
-them, which tells its own delays from those of a busy machine. The class then calls at once, at full
-speed and at the speed of 1971.
+each round trip is timed. The CPU column is the most processor time that the server used during any
+one of them, which tells its own delays from those of a busy machine. Last, a class of 200 calls all
+at once, at full speed and at the speed of 1971.
 """
 
 import re
@@ -195,7 +195,8 @@ def class_time(speed, port, opening):
 
 
 def main():
-    sys.setswitchinterval(0.0002)  # or the thread that makes the load would delay the timing one
+    # With the default interval, the thread that makes the load would delay the one that times.
+    sys.setswitchinterval(0.0002)
     print(f"{'replies in ms, beside':<38}  median     99%   worst   CPU  x idle   MiB")
     baseline = None
     for name, load in LOADS.items():
