@@ -8,7 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from drs.cli import main
-from tests.live.outside import Outside
+from tests.live.harness import Harness
 
 
 @pytest.mark.parametrize(
@@ -39,8 +39,8 @@ def test_ctrl_c_does_not_pass_for_a_failed_expectation(tmp_path):
         "from drs.cli import main; main()"
     )
     os.mkfifo(tmp_path / "slow")
-    with Outside(tmp_path) as outside:
-        process = outside.start(sys.executable, "-c", program, "decode", "slow")
+    with Harness(tmp_path) as harness:
+        process = harness.start(sys.executable, "-c", program, "decode", "slow")
         with open(tmp_path / "slow", "w"):
             process.send_signal(signal.SIGINT)
             assert (process.wait(30), process.stderr.read()) == (-signal.SIGINT, b"")
