@@ -3,7 +3,8 @@
 The subcommands:
 
 - `run` has `drs run` and `drs demo`, and `run_outputs` their story, trace and pages.
-- `form` has `drs form`. `form_source` finds the form, and `form_filter` runs data through it.
+- `form` has `drs form`. `form_source` finds the form, `form_filter` runs data through it, and
+  `form_input` looks for signs that a library form has been given the wrong kind of file.
 - `serve`, `console`, `soak` and `decode` each have the subcommand of that name.
 
 What they share:

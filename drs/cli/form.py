@@ -1,17 +1,17 @@
 """`drs form`: the Form Machine without the network."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import click
 
 from drs.cli.errors import InputError
-from drs.cli.form_filter import run_filter
-from drs.cli.form_source import NamedForm, load_form, unknown_name
+from drs.cli.form_filter import check_ending, run_filter
+from drs.cli.form_source import load_form, unknown_name
 from drs.cli.reading import open_input
 from drs.cli.writing import open_output, print_lines
-from drs.forms import CODEPAGES, DIALECTS, Step, catalog
+from drs.forms import CODEPAGES, DIALECTS, catalog
 from drs.forms.codepages import find_codepage
 from drs.forms.datatypes import EXTENDED
 from drs.report.steps import describe_steps
@@ -55,6 +55,13 @@ def _form_options(command: Callable[..., None]) -> Callable[..., None]:
     return dialect(codepage(encoding(command)))
 
 
+_strict_option = click.option(
+    "--strict",
+    is_flag=True,
+    help="Take a return code other than 0 as a failure, as is always done for a library form.",
+)
+
+
 @click.group()
 def form() -> None:
     """Apply, check and trace forms, with no network.
@@ -75,20 +82,21 @@ def form() -> None:
     "--output",
     default="-",
     metavar="FILE",
-    help="Write to FILE, which changes only once the form has returned.",
+    help="Write to FILE, which changes only once the form has succeeded.",
 )
+@_strict_option
 @_form_options
-def apply(name: str, input_path: str, output: str, **options: Any) -> None:
+def apply(name: str, input_path: str, output: str, strict: bool, **options: Any) -> None:
     """Run a form as a filter.
 
     FORM is a file, or a name from `drs form list`. It reads INPUT, or else standard input, and
     writes to standard output.
 
-    The exit status is 0 if the form returns, with any code; 1 if it fails; and 2 if the form or a
-    file cannot be used.
+    The exit status is 0 if the form returns; 1 if it fails, or if a library form finds bad input;
+    and 2 if the form or a file cannot be used.
     """
     _refuse_if_swapped(name, input_path)
-    run_filter(load_form(name, **options), input_path, output)
+    run_filter(load_form(name, **options), input_path, output, strict)
 
 
 def _refuse_if_swapped(name: str, input_path: str) -> None:
@@ -126,8 +134,9 @@ def check(names: tuple[str, ...], **options: Any) -> None:
     metavar="FILE",
     help="Write the steps as an HTML page to step through, in place of the text.",
 )
+@_strict_option
 @_form_options
-def trace(name: str, input_path: str, report: str | None, **options: Any) -> None:
+def trace(name: str, input_path: str, report: str | None, strict: bool, **options: Any) -> None:
     """Show what a form does, term by term.
 
     FORM is a file, or a name from `drs form list`. It reads INPUT, or else standard input, to its
@@ -137,40 +146,15 @@ def trace(name: str, input_path: str, report: str | None, **options: Any) -> Non
     named = load_form(name, **options)
     data, file = _read_sample(input_path)
     if report is None:
-        error = _print_steps(named, data)
+        print_lines(describe_steps(named.form.steps(data), named.form.source, data))
     else:
         from drs.report.page import form_page  # The other commands can start without it.
 
         with open_output(report, {"the form": named.file, "the input": file}) as output:
             # A page gets mailed, and its author's folders are nobody else's business.
             output.write(form_page(os.path.basename(named.name), named.form, data))
-        error = _run_to_end(named, data)
-    if error is not None:
-        raise click.ClickException(named.failure(error))
-
-
-def _run_to_end(named: NamedForm, data: bytes) -> str | None:
-    """A page may hold only the first steps, but the exit status is for the whole input."""
-    machine = named.form.machine()
-    machine.put(data)
-    machine.end()
-    while machine.code is None:
-        machine.work()
-    return machine.error
-
-
-def _print_steps(named: NamedForm, data: bytes) -> str | None:
-    """Returns the form's error, if it fails."""
-    error = None
-
-    def steps() -> Iterator[Step]:
-        nonlocal error
-        for step in named.form.steps(data):
-            error = step.error
-            yield step
-
-    print_lines(describe_steps(steps(), named.form.source, data))
-    return error
+    # A page may hold only the first steps, but the exit status is for the whole input.
+    check_ending(named, data, strict)
 
 
 def _read_sample(path: str) -> tuple[bytes, os.stat_result | None]:

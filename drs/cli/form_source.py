@@ -26,13 +26,18 @@ class NamedForm:
     file: os.stat_result | None
     """None for a library form."""
 
+    @property
+    def library_name(self) -> str | None:
+        return None if self.file else self.name
+
     def failure(self, error: str) -> str:
         """The message for a failure at run time."""
         return f"{self.name} failed: {printable(error)}{self._meaning(-1)}"
 
-    def returned(self, code: int) -> str:
-        """The message for a return code."""
-        return f"{self.name} returned {code}{self._meaning(code)}"
+    def returned(self, code: int, offset: int | None = None) -> str:
+        """The message for a return code, with the input offset if that is given."""
+        place = "" if offset is None else f" at input offset {offset}"
+        return f"{self.name} returned {code}{place}{self._meaning(code)}"
 
     def _meaning(self, code: int) -> str:
         """A further line with what a library form says of this code."""

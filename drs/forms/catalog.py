@@ -1,7 +1,9 @@
 """The library: forms that ship with the package and go by name.
 
 Each is a file in `library/`, named for the form, whose opening comment starts with a summary line.
-That comment has a sentence "Returns N ..." for each return code, and "Fails ..." for failure.
+Only the comment that chooses a dialect may come before that one, which has a sentence
+"Returns N ..." for each return code, and "Fails ..." for failure. A code other than 0 always means
+bad input.
 """
 
 import re
@@ -11,6 +13,7 @@ from importlib.resources import files
 __all__ = ["explain", "names", "source", "summary"]
 
 _SUFFIX = ".form"
+_DIALECT_LINE = "/*dialect 64*/\n"
 
 
 def names() -> list[str]:
@@ -25,7 +28,7 @@ def source(name: str) -> str:
 
 def summary(name: str) -> str:
     """One line on what a form does. Raises KeyError if there is no such form."""
-    first_line = source(name).partition("\n")[0]
+    first_line = source(name).removeprefix(_DIALECT_LINE).partition("\n")[0]
     return first_line.removeprefix("/*").removesuffix("*/").strip()
 
 

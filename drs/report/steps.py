@@ -64,6 +64,8 @@ def _ending(step: Step) -> str:
     totals = f"read {amount(step.bits_read)}, wrote {amount(step.output_pointer)}"
     if step.substitutions:
         totals += f", with '?' for {counted(step.substitutions, 'character')}"
+    if step.overflows:
+        totals += f", with {counted(step.overflows, 'overflow')}"
     if step.error is not None:
         return f"failed ({totals})"
     cause = "" if step.returned else " at the end of the input"

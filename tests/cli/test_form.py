@@ -62,7 +62,6 @@ def test_dialect_applies_to_files_and_not_to_the_library():
     ("command", "data", "status", "words"),
     [
         ("apply seven.form", b"x", 0, "seven.form returned 7\n"),
-        ("apply RDW", b"\0\7\0\0\xc1", 0, "returns 1 if a record is cut short."),
         ("apply E2A", b"\x4a\xc1\x4a", 0, "2 characters with no ASCII twin"),
         ("apply COPY", b"", 0, "standard input is empty"),
         ("apply A2E", b"ab\xe9", 1, "offset 2 (E9): rule 1, term 1"),

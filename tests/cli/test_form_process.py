@@ -75,7 +75,7 @@ def test_output_streams_from_little_input_and_a_closed_pipe_ends_it_quietly(appl
 def test_a_form_that_returns_does_not_wait_for_more_input(apply):
     process = apply("UNRJS")
     process.stdin.write(b"?")
-    assert process.wait(30) == 0
+    assert process.wait(30) == 1
     assert b"returned 3" in process.stderr.read()
 
 

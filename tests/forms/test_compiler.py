@@ -11,6 +11,7 @@ from drs.forms import DIALECTS, Form, catalog
 from drs.forms.interpreter import Interpreter
 from tests.forms.agreement import assert_agreement, shrink_limits
 from tests.forms.generators import FormWriter, random_form, random_input
+from tests.forms.test_library_files import SAMPLES
 
 # For a longer search: FORM_FUZZ=100 pytest tests/forms/test_compiler.py
 SEEDS = range(int(os.environ.get("FORM_FUZZ", "1")))
@@ -65,7 +66,7 @@ def test_the_machines_agree_on_random_forms(style, forms, size, dialect, seed, m
         assert_agreement(random_form(chance, dialect, style), random_input(chance, size), chance)
 
 
-@pytest.mark.parametrize("name", catalog.names())
+@pytest.mark.parametrize("name", sorted(set(catalog.names()) - set(SAMPLES)))
 def test_a_library_form_is_specialised_and_agrees(name, interpreted):
     form, data = Form(catalog.source(name)), sample_for(name)
     assert form.apply(data).code == 0

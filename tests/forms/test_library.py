@@ -197,7 +197,9 @@ def test_a_form_agrees_with_plain_python_whole_and_in_pieces(name, data, expecte
 
 
 def test_every_form_has_cases():
-    assert sorted({name for name, _, _ in CASES}) == catalog.names()
+    from tests.forms.test_library_files import SAMPLES
+
+    assert sorted({name for name, _, _ in CASES} | set(SAMPLES)) == catalog.names()
 
 
 @pytest.mark.parametrize("name", sorted(set(catalog.names()) - {"TORJS", "TORJSC", "UNRJS"}))
