@@ -7,7 +7,8 @@ The layers, from the bottom up. Each imports only those before it.
     ncp         simplex connections with flow control, on each host
     direct      a pair of connections between two processes that know each other's sockets
     icp         a pair of connections made by calling a well-known socket
-    transport   a pair as a Twisted transport
+    transport   a pair as a Twisted transport, made of `transport_reader`, `transport_writer`
+                and, after `startTLS`, `tls`
     endpoints   Twisted's client and server endpoints, which make those transports
     host        one host: an NCP, and the endpoints that its processes use
     telnet      the TELNET of 1971

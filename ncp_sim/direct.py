@@ -7,6 +7,7 @@ from typing import Any
 from twisted.internet.defer import Deferred, FirstError, gatherResults
 from twisted.internet.error import ConnectError
 
+from ncp_sim.address import Address
 from ncp_sim.ncp import Cause, Connection, Ncp, Receiver, Sender
 from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_socket_of
 
@@ -21,6 +22,16 @@ class Pair:
     @property
     def ends(self) -> list[Connection]:
         return [end for end in (self.receiver, self.sender) if end is not None]
+
+    # The addresses of a pair are its two receive sockets.
+
+    @property
+    def local(self) -> Address:
+        return self.ends[0].local
+
+    @property
+    def foreign(self) -> Address:
+        return self.ends[-1].foreign
 
     def abort(self, cause: Cause | None = None) -> None:
         for end in self.ends:

@@ -3,7 +3,7 @@
 Each error is also the Twisted error that code written for TCP would catch, and prints as its cause.
 """
 
-from twisted.internet import error
+from twisted.internet import defer, error
 
 
 class _NetworkError(Exception):
@@ -32,6 +32,18 @@ class TimedOut(_NetworkError, error.TimeoutError):
 
 class Unavailable(_NetworkError, error.ConnectError):
     """A call failed for want of a free socket or link, or was cut short by a fault."""
+
+
+class NoProtocolBuilt(Unavailable, error.NoProtocol):
+    """A call was answered, but the caller's factory gave None in place of a protocol."""
+
+
+class CallCancelled(error.ConnectingCancelledError, defer.CancelledError):
+    """The caller cancelled the Deferred of a call. `address` is what it was calling."""
+
+    def __init__(self, address: object) -> None:
+        Exception.__init__(self, f"the call to {address} was cancelled")
+        self.address = address
 
 
 class Broken(_NetworkError, error.ConnectionLost):

@@ -12,7 +12,7 @@ from twisted.internet.interfaces import (
 )
 
 from ncp_sim import direct, icp
-from ncp_sim.address import parse_socket
+from ncp_sim.address import Address, parse_socket
 from ncp_sim.clock import Clock
 from ncp_sim.endpoints import ClientEndpoint, ServerEndpoint
 from ncp_sim.ncp import Ncp
@@ -86,7 +86,8 @@ class Host:
         """Calls by ICP."""
         check_byte_size(byte_size)
         site, socket = self.map.site(host), _icp_socket(socket)
-        return ClientEndpoint(self, partial(icp.call, self.ncp, site, socket, byte_size))
+        call = partial(icp.call, self.ncp, site, socket, byte_size)
+        return ClientEndpoint(self, call, Address(site, socket))
 
     def duplex_server_endpoint(
         self, socket: int | str, *, byte_size: int = 8
@@ -183,7 +184,7 @@ class Host:
                 own = send_socket_of(fresh) if local_sends else fresh
             return connect(self.ncp, own, site, socket, byte_size)
 
-        return ClientEndpoint(self, attempt)
+        return ClientEndpoint(self, attempt, Address(site, socket), names_socket=local is not None)
 
 
 def _icp_socket(socket: int | str) -> int:

@@ -22,6 +22,7 @@ class ScriptedProtocol(Protocol):
     """
 
     transport: NcpTransport
+    hears_end_while_paused = True
 
     def __init__(self) -> None:
         self.hangs_up = True

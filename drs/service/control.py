@@ -54,6 +54,8 @@ class ControlConnection(Nvt):
     While it is open, it is listed in `registry`, where method C finds it.
     """
 
+    hears_end_while_paused = True
+
     def __init__(
         self,
         host: Host,

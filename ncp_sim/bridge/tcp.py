@@ -201,6 +201,7 @@ class NcpEnd(Protocol):
     """The NCP half of a splice. It calls `opened` when it is ready to be joined to a TCP half."""
 
     transport: NcpTransport
+    hears_end_while_paused = True
 
     def __init__(self, opened: Callable[["NcpEnd"], None]) -> None:
         self.tcp: _Spliced | None = None

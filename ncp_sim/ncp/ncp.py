@@ -70,7 +70,8 @@ class Ncp:
         self._sockets.listen(socket, answer, needs)
 
     def stop_listening(self, socket: int) -> None:
-        self._sockets.listeners.pop(socket, None)
+        """Stop, and refuse the requests that wait for the listener."""
+        self._sockets.stop_listening(socket)
 
     def is_wanted(self, socket: int) -> bool:
         """Whether a request is queued for one of this host's sockets."""

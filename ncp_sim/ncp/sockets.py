@@ -45,6 +45,8 @@ class SocketTable:
         self._clock = clock
         self._queues: dict[int, list[Connection]] = {}
         self._queued = 0
+        self._vacated: set[int] = set()
+        """The sockets whose listener has stopped. A call to one is refused after a second."""
         self._fresh = _FIRST_FRESH
 
     @property
@@ -76,15 +78,23 @@ class SocketTable:
             if self._has_listener(needed):
                 raise Unavailable(f"something already listens on socket {format_socket(needed)}")
         self.listeners[socket] = _Listener(answer, needs)
+        self._vacated.difference_update(needs)
         for needed in needs:
             for request in self._queues.get(needed, ()):
                 request.queue(RESPONSE_TIMEOUT)
         self._offer_soon(socket)
 
+    def stop_listening(self, socket: int) -> None:
+        if listener := self.listeners.pop(socket, None):
+            self._vacated.update(listener.needs)
+            for needed in listener.needs:
+                for request in self._queues.get(needed, ()):
+                    request.queue(0)  # It is refused in the next turn, as we may be answering it.
+
     def request_received(self, request: Connection) -> None:
         """Queue a request that matches none of ours, and show it to any listener."""
         socket = request.local.socket
-        stray_call = (
+        stray_call = socket in self._vacated or (
             is_send_socket(socket) and socket < _WELL_KNOWN and not self._has_listener(socket)
         )
         request.queue(_NO_LISTENER_TIMEOUT if stray_call else RESPONSE_TIMEOUT)

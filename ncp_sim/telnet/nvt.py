@@ -65,6 +65,9 @@ class Nvt(Protocol):
         if self.receiving is Signal.ASCII:
             self._marks_due += 1
 
+    def inr_received(self) -> None:
+        """Do nothing. Only INS begins a SYNCH, and no DATA MARK would follow an INR."""
+
     def dataReceived(self, data: bytes) -> None:
         for piece in filter(
             None, _SIGNAL.split(data) if self.receiving is Signal.ASCII else [data]
@@ -103,7 +106,7 @@ class Nvt(Protocol):
     def _record(self, direction: events.Direction, item: bytes | Signal) -> None:
         if self._trace is None or not self._trace.active:
             return
-        here, there = self.transport.getHost(), self.transport.getPeer()
+        here, there = self.transport.pair.local, self.transport.pair.foreign
         ends = here.site, there.site, here.socket, there.socket
         if isinstance(item, Signal):
             self._trace.record(events.TelnetSignal(*ends, direction, item.name))

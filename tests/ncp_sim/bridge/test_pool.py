@@ -44,7 +44,8 @@ def test_callers_that_give_up_pass_their_turns_on(net):
     for each in calls[:-1]:
         each.cancel()
     net.run()
-    assert [type(each) for each in results] == [CancelledError] * 19 + [Recorder]
+    assert [isinstance(each, CancelledError) for each in results] == [True] * 19 + [False]
+    assert isinstance(results[-1], Recorder)
     assert len(net.in_use()) == 4
 
 
