@@ -1,42 +1,31 @@
-"""Fixtures for pytest, which finds them wherever this package is installed.
+"""The pytest fixtures, for a project that names them: `pytest_plugins = ["drs.testing"]`.
 
-Pytest loads this module on every run, even in projects that never use it. So each fixture imports
-the network and Twisted only when a test asks for it.
+They live in `drs.pytest_plugin`, which pytest normally loads by itself under the name `drs`.
 """
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from drs import pytest_plugin
+
 if TYPE_CHECKING:
-    from drs.lab import Lab
-    from drs.service import Service
-    from ncp_sim import Network
+    from drs.pytest_plugin import arpanet, drs_lab, drs_service
 
 __all__ = ["arpanet", "drs_lab", "drs_service"]
 
 
-@pytest.fixture
-def arpanet() -> "Network":
-    """The network of 1971, in virtual time. Override this for another map or seed."""
-    from ncp_sim import Network
-
-    return Network()
-
-
-@pytest.fixture
-def drs_service(arpanet: "Network") -> Iterator["Service"]:
-    """A Data Reconfiguration Service at site 03, with an empty store of its own."""
-    from drs.service import DRS_SITE, FormStore, Service
-
-    with FormStore() as store:
-        yield Service(arpanet.host(DRS_SITE), store)
+def __getattr__(name: str) -> Any:
+    # If the fixtures were plain attributes, pytest would find them here and define them twice.
+    if name in __all__:
+        return getattr(pytest_plugin, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
-@pytest.fixture
-def drs_lab(arpanet: "Network", drs_service: "Service") -> "Lab":
-    """A user at RAND-10 who is connected to that service, and makes processes and jobs."""
-    from drs.lab import Lab
-
-    return Lab(arpanet, drs_service)
+def pytest_addoption(pluginmanager: pytest.PytestPluginManager) -> None:
+    """Register the plugin, unless pytest already has it. Pytest calls this on loading us."""
+    if getattr(pluginmanager.get_plugin("drs"), "__name__", None) == "arpanet_drs_pytest":
+        return
+    # Taking the name `drs`, where it is free, keeps pytest from loading its own copy later.
+    taken = pluginmanager.has_plugin("drs") or pluginmanager.is_blocked("drs")
+    pluginmanager.register(pytest_plugin, None if taken else "drs")

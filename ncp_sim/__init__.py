@@ -28,6 +28,8 @@ The layers share these:
     event_format  how those events are written to a trace, and read back
     trace         hands each event to the observers
 
+`global_reactor` puts the timers of Twisted's global reactor on the clock while the network runs.
+
 Time comes only from the network's clock and chance only from its seed, so a run in virtual time
 repeats to the byte, and the same code runs on the real reactor.
 """

@@ -1,6 +1,7 @@
 """A whole network: the subnet, a host at each site, and the means to run it."""
 
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import asdict
 from functools import partial
 from random import Random
@@ -12,10 +13,11 @@ from twisted.internet.task import deferLater
 from twisted.python.failure import Failure
 
 from ncp_sim import events
-from ncp_sim.clock import Clock
+from ncp_sim.clock import Clock, function_name
 from ncp_sim.errors import Stuck
 from ncp_sim.event_format import EventMapping
 from ncp_sim.faults import Faults
+from ncp_sim.global_reactor import Redirection, real_timers
 from ncp_sim.host import Host
 from ncp_sim.ncp import RESPONSE_TIMEOUT
 from ncp_sim.ncp.peer import LIVENESS_INTERVAL
@@ -36,7 +38,8 @@ class Network:
     """A subnet, with a host at each site that its map names. All are up from the start.
 
     Time is virtual unless `clock` is a reactor. `speed` multiplies the speed of the subnet,
-    and leaves time-outs as they are.
+    and leaves time-outs as they are. While `run` runs, the timers of Twisted's global reactor go
+    to the network's clock, unless `global_timers` is false.
     """
 
     def __init__(
@@ -46,6 +49,7 @@ class Network:
         map: Map = ARPANET_1971,
         clock: IReactorTime | None = None,
         speed: float = 1,
+        global_timers: bool = True,
     ) -> None:
         self.seed = seed
         self.map = map
@@ -56,6 +60,9 @@ class Network:
         self._hosts: dict[int, Host] = {}
         self._text_limits: dict[int, int] = {}
         self._running = False
+        self._redirection: Redirection | None = None
+        if global_timers and isinstance(self.clock, Clock):
+            self._redirection = Redirection(self.clock)
         for site in map.hosts.values():
             self.host(site)
 
@@ -118,6 +125,13 @@ class Network:
         """A line for each end of a connection that holds a socket or a link, on any host."""
         return [str(end) for host in self._hosts.values() for end in host.ncp.connections]
 
+    def redirect_timers(self) -> AbstractContextManager[None]:
+        """A block in which the global reactor's timers go to this clock between runs as well.
+
+        It does nothing if the network was made with `global_timers=False`, or is on a reactor.
+        """
+        return self._redirected(running=False)
+
     @overload
     def run(self, until: None = None, *, timeout: float = ...) -> None: ...
     @overload
@@ -145,9 +159,10 @@ class Network:
 
         self._running = True
         try:
-            if until is not None:
-                ensureDeferred(until).addBoth(done)
-            self._run(clock, clock.seconds() + timeout, results)
+            with self._redirected(running=True):
+                if until is not None:
+                    ensureDeferred(until).addBoth(done)
+                self._run(clock, clock.seconds() + timeout, results)
         finally:
             self._running = wanted = False
         if results:
@@ -161,6 +176,11 @@ class Network:
                 self._stuck_message(f"nothing is left to happen at {clock.seconds():.3f} s")
             )
         return None
+
+    def _redirected(self, running: bool) -> AbstractContextManager[None]:
+        if self._redirection is None:
+            return nullcontext()
+        return self._redirection.entered(running=running)
 
     def _run(self, clock: Clock, deadline: float, results: list[Any]) -> None:
         # After a fault, the network may be quiet only because a host has not yet noticed that
@@ -178,19 +198,39 @@ class Network:
             clock.advance(min(RESPONSE_TIMEOUT + LIVENESS_INTERVAL, deadline - clock.seconds()))
 
     def _stuck_message(self, headline: str) -> str:
-        lines = self.in_use()
-        if len(lines) > _LISTED_WHEN_STUCK:
-            lines[_LISTED_WHEN_STUCK:] = [f"and {len(lines) - _LISTED_WHEN_STUCK} more"]
-        lines = lines or ["no connection is open"]
+        lines = _shortened(self.in_use()) or ["no connection is open"]
         lines += [
             f"{host.name} listens on {format_socket(socket)}"
             for host in self._hosts.values()
             for socket in host.ncp.listening
         ]
+        lines += _shortened(self._timer_lines())
         return "\n  ".join([f"{headline} (seed {self.seed}):", *lines])
+
+    def _timer_lines(self) -> list[str]:
+        """The timers that keep the network busy, and those that its clock will never fire."""
+        calls: Sequence[Any] = self.clock.getDelayedCalls()
+        lines = [
+            f"{function_name(call.func)} is due at {call.getTime():.3f} s"
+            for call in calls
+            if not call.background
+        ]
+        remedy = "set it inside `run` or `redirect_timers`"
+        if self._redirection is None:
+            remedy = "`global_timers` is off"
+        return lines + [
+            f"{function_name(call.func)} waits on the global reactor in vain: {remedy}"
+            for call in real_timers()
+        ]
 
     def _text_limit(self, site: int) -> int:
         return self._text_limits.get(site, MAX_TEXT)
+
+
+def _shortened(lines: list[str]) -> list[str]:
+    if len(lines) <= _LISTED_WHEN_STUCK:
+        return lines
+    return [*lines[:_LISTED_WHEN_STUCK], f"and {len(lines) - _LISTED_WHEN_STUCK} more"]
 
 
 def start_event(time: float, map: Map, seed: int) -> EventMapping:
