@@ -76,7 +76,20 @@ def read_text(
     error unless it stands in a comment. `comments` finds those as its group "comment"; the rest
     of the pattern can step over quoted strings.
     """
-    data = _read(path, limit)
+    return decode_text(path, _read(path, limit), limit, encoding, comments=comments)
+
+
+def decode_text(
+    path: Path,
+    data: bytes,
+    limit: int,
+    encoding: str | None = None,
+    *,
+    comments: re.Pattern[str] | None = None,
+) -> str:
+    """What `read_text` gives for a file that holds `data`. `path` only names it in errors."""
+    if len(data) > limit:
+        raise TextError(path, f"the file is over the limit of {_size(limit)}; is it the right one?")
     for start, kind in _NOT_PLAIN_TEXT.items():
         if data.startswith(start):
             raise TextError(path, f"this is {kind}; save it as plain text")
@@ -119,9 +132,10 @@ def printable(text: str) -> str:
 
 
 def _read(path: Path, limit: int) -> bytes:
+    """The start of a file: enough of it to show whether it is over the limit."""
     try:
         with path.open("rb") as file:
-            data = file.read(limit + 1)
+            return file.read(limit + 1)
     except FileNotFoundError:
         raise TextError(path, "there is no such file; check the name and the folder") from None
     except IsADirectoryError:
@@ -130,9 +144,6 @@ def _read(path: Path, limit: int) -> bytes:
         raise TextError(path, f"cannot be read: {error.strerror}") from None
     except ValueError:
         raise TextError(path, "this cannot be the name of a file") from None
-    if len(data) > limit:
-        raise TextError(path, f"the file is over the limit of {_size(limit)}; is it the right one?")
-    return data
 
 
 def _size(count: int) -> str:

@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from drs.cli.errors import InputError
+from drs.cli.reading import open_input
 from drs.cli.writing import print_lines
 from drs.report.datagrams import Decoder
-from drs.text import TextError, printable, read_text
+from drs.text import TextError, decode_text, printable, read_text
 
 __all__ = ["decode"]
 
@@ -28,7 +29,7 @@ def decode(file: str) -> None:
       1.250 02>imp 48333136000000010003000304000000
     """
     try:
-        text = read_text(Path("/dev/stdin" if file == "-" else file), _MAX_FILE)
+        text = _read_standard_input() if file == "-" else read_text(Path(file), _MAX_FILE)
     except TextError as error:
         raise InputError(str(error)) from None
     name = "standard input" if file == "-" else printable(file)
@@ -52,3 +53,11 @@ def decode(file: str) -> None:
     print_lines(lines())
     if bad_lines:
         raise click.exceptions.Exit(InputError.exit_code)
+
+
+def _read_standard_input() -> str:
+    pieces = []
+    with open_input("-") as source:
+        while not source.ended and source.count <= _MAX_FILE:
+            pieces.append(source.read())
+    return decode_text(Path(source.name), b"".join(pieces), _MAX_FILE)

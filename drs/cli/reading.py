@@ -14,6 +14,7 @@ from drs.cli.errors import InputError
 from drs.text import printable
 
 _READ_SIZE = 1 << 18
+_END_KEY = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
 
 
 class Input:
@@ -47,7 +48,7 @@ def open_input(path: str) -> Iterator[Input]:
         if sys.stdin is None:
             raise InputError("standard input is closed; name an input file")
         if sys.stdin.isatty():
-            click.echo("Reading from the terminal; Ctrl-D ends the input.", err=True)
+            click.echo(f"Reading from the terminal; {_END_KEY} ends the input.", err=True)
         yield Input("standard input", unbuffered(sys.stdin.buffer))
         return
     name = printable(path)

@@ -1,5 +1,7 @@
 """`drs decode`."""
 
+from importlib import import_module
+
 import pytest
 from click.testing import CliRunner
 
@@ -70,3 +72,16 @@ def test_the_wrong_file_is_refused(tmp_path, text, cause):
     result = decode(tmp_path, text)
     assert result.exit_code == 2
     assert cause in result.stderr.splitlines()[-1]
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_standard_input_is_read_as_a_stream_with_no_file_behind_it(encoding):
+    result = CliRunner().invoke(main, ["decode", "-"], input=RECORDING.encode(encoding))
+    assert (result.exit_code, result.stdout) == (0, WORDS)
+
+
+def test_standard_input_has_the_limit_of_a_file(monkeypatch):
+    monkeypatch.setattr(import_module("drs.cli.decode"), "_MAX_FILE", 100)
+    result = CliRunner().invoke(main, ["decode", "-"], input=RECORDING)
+    assert result.exit_code == 2
+    assert "standard input: the file is over the limit of 100 bytes" in result.stderr
