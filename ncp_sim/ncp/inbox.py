@@ -66,7 +66,7 @@ def _data_received(peer: Peer, link: int, message: Message | None, raw: bytes) -
         # that, if it has no text, its padding is not quoted in the text's place.
         _send_err(peer, ErrorCode.NOT_CONNECTED, raw if message is None else message.encode())
     elif receiver.state is not State.OPEN:
-        return  # The other host sent it before it saw our CLS.
+        receiver.message_crossed_cls(message)
     elif message is not None and receiver.can_take(message):
         receiver.message_received(message)
     else:

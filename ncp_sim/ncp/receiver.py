@@ -38,10 +38,20 @@ class Receiver(Connection):
         self.window = _WINDOW
         """The most messages and bits that the sender may hold."""
         self.on_data: Callable[[Bits], None] | None = None
+        self.dropped = 0
+        """The number of bits that reached this host, and that an `abort` kept from the process.
+
+        It includes data that crosses our CLS, so it is final only when the connection has ended.
+        """
         self._unread: deque[Bits] = deque()
         self._reading = False
         self._delivering = self._flushing = False
         self._unanswered_gvbs = 0
+
+    @property
+    def unread(self) -> int:
+        """The number of bits that have come, and wait for the process to read them."""
+        return sum(map(len, self._unread))
 
     def resume(self) -> None:
         """Start reading, or go on. A new connection is paused until this is called."""
@@ -65,6 +75,7 @@ class Receiver(Connection):
             self._unanswered_gvbs += 1
 
     def abort(self, cause: Cause | None = None) -> None:
+        self.dropped += self.unread
         self._unread.clear()
         super().abort(cause)
         self._report_end()
@@ -87,6 +98,11 @@ class Receiver(Connection):
         if message.bits:
             self._unread.append(Bits.from_bytes(message.text, length=message.bits))
         self._deliver()
+
+    def message_crossed_cls(self, message: Message | None) -> None:
+        """Drop a message that the other host sent before it saw our CLS. None is malformed."""
+        if message is not None and message.byte_size == self.byte_size:
+            self.dropped += message.bits
 
     def break_off(self, cause: Cause) -> None:
         """Abort, but let the process have the good data that came before."""
