@@ -1,5 +1,7 @@
 """A short cut to the failure of a form that goes round in an exact circle."""
 
+from collections.abc import Callable
+
 from drs.forms.datatypes import RUNAWAY_RULES
 from drs.forms.interpreter import Interpreter
 from drs.forms.values import Value
@@ -21,17 +23,18 @@ class CycleFinder:
         self._pointer = 0
         self._marked_at = 0
         self._overflows = 0
-        self._place: tuple[int, int, int] | None = None
+        self._place: tuple[int, ...] | None = None
         self._names: dict[str, Value] = {}
 
-    def look(self) -> None:
-        """To be called between rules."""
+    def look(self, fetch_names: Callable[[], None] = lambda: None) -> None:
+        """To be called between terms. Compiled code passes the way to get its names."""
         state = self._state
         if state.idle_rules < _FIRST_MARK or state.code is not None:
             return
+        fetch_names()
         if state.pointer != self._pointer:
             self._pointer, self._marked_at, self._place = state.pointer, 0, None
-        place = state.rule, state.top, state.output.size
+        place = state.rule, state.term, state.cursor, state.top, state.output.size
         turn = state.idle_rules - self._marked_at
         if turn and place == self._place and state.scope.names == self._names:
             left = RUNAWAY_RULES - 1 - state.idle_rules

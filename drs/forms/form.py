@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from drs.forms.codepages import find_codepage
-from drs.forms.compiler import Compiled, is_compilable
+from drs.forms.compiler import Compiled
 from drs.forms.errors import FormWarning
 from drs.forms.machine import Machine
 from drs.forms.parser import parse
@@ -36,7 +36,7 @@ class Form:
 
     def __init__(self, source: str, *, dialect: int | None = None, codepage: str = "037") -> None:
         self._program, warnings = parse(source, dialect, find_codepage(codepage))
-        self._compiled = Compiled(self._program) if is_compilable(self._program) else None
+        self._compiled = Compiled(self._program)
         self.source = source
         self.dialect = self._program.dialect
         self.codepage = self._program.page.name

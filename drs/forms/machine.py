@@ -1,10 +1,12 @@
 """A form applied to one stream."""
 
 from collections.abc import Iterator
+from io import BytesIO
 
 from bitstring import Bits
 
 from drs.forms.compiler import Compiled, Next, Runner
+from drs.forms.compiler.slices import Allowance, Slices
 from drs.forms.cycles import CycleFinder
 from drs.forms.failures import QUOTED_BITS
 from drs.forms.interpreter import Interpreter
@@ -27,6 +29,7 @@ class Machine:
     def __init__(self, program: Program, compiled: Compiled | None) -> None:
         self._state = Interpreter(program)
         self._runner = Runner(compiled, self._state) if compiled else None
+        self._slices = Slices(compiled.plan) if compiled else None
         self._cycles = CycleFinder(self._state)
         self._task: Task[None] | None = None
         self._starved = False
@@ -69,16 +72,16 @@ class Machine:
 
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
-        output: list[bytearray] = []
+        output = BytesIO()
         for part in _parts(piece):
             self.put(part)
-            output += self._drain()
-        return b"".join(output)
+            self._drain(output)
+        return output.getvalue()
 
     def finish(self) -> bytes:
         """End the input, and give the rest of the output, its last byte filled with zeros."""
         self.end()
-        return b"".join(self._drain())
+        return self.feed(b"")
 
     def put(self, piece: Piece) -> None:
         """Queue a piece of input. It is ignored once the form or its input has ended."""
@@ -96,45 +99,79 @@ class Machine:
 
     def work(self) -> Bits:
         """Do one short slice of work, and give its output, exact to the bit."""
-        self._run_slice()
+        self._run_slice(is_seen=True)
         output = self._state.output
         bits = output.read(self._delivered, output.size)
         self._delivered = output.size
         output.release(output.size)
         return bits
 
-    def _drain(self) -> Iterator[bytearray]:
+    def _drain(self, sink: BytesIO) -> None:
         output = self._state.output
         while self.busy:
-            self._run_slice()
+            self._run_slice(is_seen=False)
             self._delivered = output.size if self.code is not None else output.size & ~7
-            yield output.take(self._delivered)
+            sink.write(output.take(self._delivered))
 
-    def _run_slice(self) -> None:
-        state = self._state
+    def _run_slice(self, is_seen: bool) -> None:
+        """Do one slice. If the caller cannot see slices, nothing is compiled before its time."""
+        state, runner = self._state, self._runner
+        if not self.busy:
+            return
+        if runner is None or self._slices is None or runner.needs_short_slices():
+            self._run_short_slice()
+        elif allowance := self._slices.allow((state.input.size - state.pointer) // 8):
+            self._run_steps(runner, allowance)
+        elif is_seen:
+            runner.prepare()
+        state.input.release(state.origin - QUOTED_BITS)
+        if state.code is not None:
+            self._runner = None  # This frees the compiled code's memory.
+
+    def _run_short_slice(self) -> None:
+        """Interpret for a few milliseconds, by the bitstring machine's own count."""
         ticks = SLICE
         while ticks > 0 and self.busy:
-            ticks -= self._begin(ticks) if self._task is None else self._interpret(self._task)
-        state.input.release(state.origin - QUOTED_BITS)
+            self._task = self._task or self._state.advance()
+            ticks -= self._interpret(self._task)
+            if self._task is None and self._state.term == 0:
+                self._cycles.look()
 
-    def _begin(self, ticks: int) -> int:
-        """Between terms, let compiled code go as far as it can, and give the ticks spent."""
-        spent, following = self._runner.run(ticks) if self._runner else (0, Next.APPLY)
-        if following is Next.WAIT:
-            self._starved = True
-        elif following is not Next.RESUME:
-            self._task = self._state.advance(applied=following is Next.FOLLOW)
-        return spent
+    def _run_steps(self, runner: Runner, allowance: Allowance) -> None:
+        """Run whole steps, which cost the same whether they are compiled or interpreted."""
+        state, costs = self._state, runner.plan.costs
+        ticks, output_stop = allowance.ticks, state.output.size + allowance.output_bits
+        explaining = 0
+        while self.busy and explaining < SLICE:
+            if self._task is not None:
+                # Only the bitstring machine can say why no rule matches, and that may take long.
+                at_end = state.rule == len(state.program.rules)
+                spent = self._interpret(self._task)
+                explaining += spent if at_end and self._task else 0
+                continue
+            cost = costs.get((state.rule, state.term), 0)
+            if runner.in_charge or (cost and runner.can_take_over()):
+                ticks, following = runner.run(ticks, output_stop)
+            elif cost and (ticks <= 0 or state.output.size >= output_stop):
+                following = Next.RESUME
+            else:
+                ticks, following = ticks - cost, Next.APPLY
+            if following is Next.WAIT:
+                self._starved = True
+            elif following is Next.RESUME:
+                self._cycles.look(runner.fetch_names)
+                return
+            else:
+                self._task = state.advance(applied=following is Next.FOLLOW)
 
     def _interpret(self, task: Task[None]) -> int:
         """Take a term as far as its next pause, and give the ticks spent."""
         spent = next(task, _DONE)
         if spent == _DONE:
-            self._task = None
-            if self._state.term == 0:
-                self._cycles.look()
-            return TERM_TICKS
+            self._task, spent = None, TERM_TICKS
         self._starved = spent is None
+        if self._runner and spent:
+            self._runner.note_work(spent)
         return spent or 0
 
 

@@ -6,7 +6,7 @@ import random
 from bitstring import Bits
 
 from drs.forms import Form
-from tests.forms.agreement import history, shrink_limits
+from tests.forms.agreement import history, joined, shrink_limits
 from tests.forms.generators import random_form, random_input
 
 
@@ -60,7 +60,7 @@ def test_steps_stop_where_the_input_so_far_runs_out():
 
 
 def test_steps_add_up_to_the_result(monkeypatch):
-    shrink_limits(monkeypatch, rules=60)
+    shrink_limits(monkeypatch, most_rules=60)
     chance = random.Random(5)
     for _ in range(40):
         form, data = random_form(chance, 166), random_input(chance, 12)
@@ -72,4 +72,5 @@ def test_steps_add_up_to_the_result(monkeypatch):
 
         machine, so_far = form.machine(), list(form.steps(data, ended=False))
         output = Bits.from_joined(step.output for step in so_far)
-        assert history(machine, [data])[0][:2] == (output, so_far[-1].code if so_far else None)
+        first_piece = joined(history(machine, [data])[0])
+        assert first_piece[:2] == (output, so_far[-1].code if so_far else None)

@@ -1,20 +1,24 @@
-"""Forms as specialised Python.
+"""Forms as WebAssembly, which does what the bitstring machine would.
 
-There are two tiers above the bitstring machine, and each only ever does what that machine would:
-
-* ``rules`` writes one function for a form, with a block for each rule at each bit alignment and
-  set of name types that can reach it. ``expressions``, ``fields``, ``reading`` and ``writing``
-  write the terms, in the vocabulary of ``code``.
-* ``lanes`` recognises a loop over records of one size, and ``bulk`` runs it on many at once.
-
-Whatever is rare or hard (a failure, a return, the end of the input, a term that cannot be
-specialised) is handed back by ``runner`` to the bitstring machine, at the very term. So errors
-are found and worded in one place.
-
-Generated source holds only this package's own words, and integers. A form's names become numbered
-variables, and its literals become objects in the function's namespace.
+``plan`` divides a form into steps and functions, and ``shapes`` finds what is constant about its
+names. ``rules`` writes the functions, with the help of ``terms``, ``fields`` and ``expressions``,
+in the vocabulary of ``wasm``. They call the routines of ``runtime``, which ``routines`` translates
+from Python. ``layout`` maps a machine's memory, and ``linker`` adds a form's own part of it.
+``engine`` loads wasmtime, ``runner`` lends it a machine's state, and ``slices`` measures the work.
 """
 
-from drs.forms.compiler.runner import Compiled, Next, Runner, is_compilable
+from drs.forms.compiler.engine import LOADER
+from drs.forms.compiler.runner import Compiled, Next, Runner
+from drs.forms.syntax import Program
 
 __all__ = ["Compiled", "Next", "Runner", "is_compilable"]
+
+
+def use_real_time() -> None:
+    """Keep every slice short from now on, though runs may then differ in their slices."""
+    LOADER.real_time = True
+
+
+def is_compilable(program: Program) -> bool:
+    """Every form is. The name is kept for programs written against the first release."""
+    return True

@@ -1,245 +1,245 @@
-"""Code for names, arithmetic, concatenation and comparison.
+"""Writes the code for names, expressions and comparisons."""
 
-Each number carries its range, so most need no wrapping to 32 bits and no check for a zero divisor.
-"""
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
-from collections.abc import Mapping
-
-from drs.forms import syntax
-from drs.forms.compiler.code import (
-    Number,
-    Operand,
-    Shape,
-    Text,
-    Unsupported,
-    Word,
-    Writer,
-    fixed,
-    last_bits,
-    product,
-    unsigned,
-    word,
+from drs.forms.compiler.layout import (
+    BYTES,
+    DATA,
+    IS_INTEGER,
+    KIND,
+    SCRATCH,
+    SIGNED,
+    SIZE,
+    TEXT,
+    VALUES,
+    code_of,
+    kind_word,
 )
-from drs.forms.datatypes import INTEGER, MAX_INTEGER, DataType, declared
-from drs.forms.syntax import Arithmetic, Concatenation, Expression, Primary, Program
-from drs.forms.values import OPERATORS, Value, by_number, wrap
+from drs.forms.compiler.linker import Linker
+from drs.forms.compiler.plan import FUNCTION_SIZE
+from drs.forms.compiler.routines import finish
+from drs.forms.compiler.runtime import control, extended, values
+from drs.forms.compiler.shapes import Shape
+from drs.forms.compiler.wasm import (
+    BYTE,
+    WORD,
+    Body,
+    Word,
+    both,
+    code,
+    either,
+    instruction,
+    is_always,
+    is_known,
+    local,
+    signed,
+)
+from drs.forms.datatypes import EXTENDED
+from drs.forms.syntax import (
+    Arithmetic,
+    Comparison,
+    Concatenation,
+    Expression,
+    Number,
+    Primary,
+    Trim,
+)
+from drs.forms.values import CONNECTIVES, Value
 
-_MIN_INTEGER = -MAX_INTEGER - 1
-_MAX_OPERATORS = 24
-_CONNECTIVES = {".EQ.": "==", ".NE.": "!=", ".LT.": "<", ".LE.": "<=", ".GT.": ">", ".GE.": ">="}
+_INSTRUCTIONS = {"+": "i64.add", "-": "i64.sub", "*": "i64.mul", "/": "i64.div_s"}
+
+
+class Operand(NamedTuple):
+    """A value as the code holds it; see ``layout``."""
+
+    kind: Word
+    size: Word
+    data: Word
+    numeric: bool = False
+    """Whether it is sure to be a bit string or an integer, though its type may not be known."""
+
+    @property
+    def words(self) -> tuple[Word, Word, Word]:
+        return self.kind, self.size, self.data
+
+    @property
+    def is_small(self) -> bool:
+        """Whether its data is sure to be its number: only 64 bits with no sign can be too large."""
+        return self.numeric and (self.has(SIGNED) or is_always(self.size < 64, 1))
+
+    def has(self, flag: int) -> bool:
+        """Whether its type is sure to have a flag."""
+        return is_known(self.kind) and bool(self.kind & flag)
 
 
 class Expressions:
-    """The names within one rule, and code that computes with them."""
+    """Writes the expressions of one term. Where one fails the form, it leaves by ``$failed``."""
 
-    def __init__(
-        self,
-        writer: Writer,
-        program: Program,
-        variables: Mapping[str, str],
-        shapes: Mapping[str, Shape],
-        doubtful: frozenset[str],
-    ) -> None:
-        """``doubtful`` are the names that may not have a value yet, whatever their shapes say."""
-        self.writer = writer
-        self.program = program
-        writer.effort += 4 * len(shapes)
-        self._variables = variables
-        self._doubtful = set(doubtful)
-        self._names = {name: _load(variables[name], shape) for name, shape in shapes.items()}
-
-    def shapes(self, names: frozenset[str]) -> dict[str, Shape]:
-        """The shapes of those of some names that are bound."""
-        self.writer.effort += 10 + 2 * len(names)
-        return {name: _shape(self._names[name]) for name in sorted(names & self._names.keys())}
+    def __init__(self, linker: Linker, body: Body, bound: dict[str, Shape], side: int = 0) -> None:
+        self.linker = linker
+        self.body = body
+        self.is_extended = linker.program.dialect == EXTENDED
+        self.bound = bound
+        """The names that earlier terms of the rule have bound."""
+        self.side = side
+        """Which of each pair of buffers in ``layout`` is free."""
+        self.overflow: Word = 0
+        """Not zero if anything written so far has overflowed."""
 
     def lookup(self, name: str) -> Operand:
-        if name not in self._names:
-            raise Unsupported
-        if name in self._doubtful:
-            self.writer.stop_if(f"{self._variables[name]} is None")
-        return self._names[name]
+        slot = self.linker.slots[name]
+        if name not in self.bound:
+            self.body.branch("failed", WORD[slot + KIND] == 0)
+        kind, size, numeric = self.bound.get(name) or self.linker.plan.shapes[name]
+        return Operand(
+            WORD[slot + KIND] if kind is None else kind,
+            WORD[slot + SIZE] if size is None else size,
+            WORD[slot + DATA],
+            numeric,
+        )
 
-    def bind(self, name: str, operand: Operand) -> None:
-        variable = self._variables[name]
-        self._doubtful.discard(name)
-        if not operand.type.alphabet or _shape(operand).is_word:
-            held = word(operand)
-            self.writer.line(f"{variable} = {held.number}")
-            self._names[name] = held._replace(number=held.number._replace(code=variable))
-        else:
-            text = self.writer.text(operand)
-            self.writer.line(f"{variable} = {text.code}")
-            length = text.length._replace(code=f"len({variable})")
-            self._names[name] = text._replace(code=variable, length=length)
-
-    def type(self, kind: DataType | syntax.Builtin) -> DataType:
-        return kind if isinstance(kind, DataType) else declared(self.lookup(kind.name).type)
+    def bind(self, name: str, value: Operand) -> None:
+        slot = self.linker.slots[name]
+        words = [self.body.let(word) for word in value.words]
+        for offset, word in zip((KIND, SIZE, DATA), words, strict=True):
+            self.body.store(WORD, slot + offset, word)
+        kind, size = (word if is_known(word) else None for word in words[:2])
+        self.bound[name] = Shape(kind, size, value.numeric)
 
     def value(self, expression: Expression) -> Operand:
         match expression:
-            case Value():
-                return self.writer.operand(expression)
+            case Value(kind, bits):
+                if kind_word(kind) & BYTES:
+                    return Operand(
+                        kind_word(kind), len(bits), self.linker.constant(bits.to_bytes())
+                    )
+                return Operand(kind_word(kind), len(bits), signed(expression.number), numeric=True)
             case str():
                 return self.lookup(expression)
+            case Trim():
+                return self._trim(expression, VALUES[self.side])
             case Concatenation(parts):
-                if len(parts) > _MAX_OPERATORS:
-                    raise Unsupported
-                joined = self.value(parts[0])
-                for part in parts[1:]:
-                    joined = self._concatenate(joined, self.value(part))
-                return joined
-            case _:
-                return Word(INTEGER, 32, self.number(expression))  # type: ignore[arg-type]
+                if sum(isinstance(part, Arithmetic) for part in parts) > 1:
+                    self.body.branch("failed")  # Two integers pass the limit for one value.
+                    return self._integer(0)
+                return self._fold(self.value(parts[0]), parts[1:], Expressions._concatenate)
+        return self._integer(self.number(expression))
 
-    def number(self, expression: syntax.Number) -> Number:
+    def number(self, expression: Number) -> Word:
         if not isinstance(expression, Arithmetic):
             return self._primary(expression)
-        if len(expression.rest) > _MAX_OPERATORS:
-            raise Unsupported
-        total = self._primary(expression.first)
-        for operator, operand in expression.rest:
-            total = self._wrap(self._operate(total, operator, self._primary(operand)))
-        self.writer.ticks += len(expression.rest) // 2
+        first = self._integer(self._primary(expression.first))
+        return self._fold(first, expression.rest, Expressions._calculate).data
+
+    def operand(self, value: Operand) -> Word:
+        """A value's number."""
+        if value.is_small or (value.numeric and not self.is_extended):
+            return value.data
+        return self.body.let((extended if self.is_extended else values).operand(*value.words))
+
+    def holds(self, comparison: Comparison) -> Word:
+        left = self.value(comparison.left)
+        self.side = 1
+        right = self.value(comparison.right)
+        holds = CONNECTIVES[comparison.connective]
+        shapes = left.kind, left.size, right.kind, right.size
+        alike = all(map(is_known, shapes)) and shapes[:2] == shapes[2:]
+        if alike and left.size == 8 and left.has(TEXT):
+            return holds(BYTE[left.data], BYTE[right.data])
+        if self.is_extended:
+            if left.is_small and right.is_small:
+                return holds(left.data, right.data)
+            return holds(extended.order(*left.words, *right.words), 0)
+        has_integer = left.has(IS_INTEGER) or right.has(IS_INTEGER)
+        if left.numeric and right.numeric and (alike or has_integer):
+            return holds(left.data, right.data)
+        options = values.LENIENT * (self.linker.program.dialect == 194)
+        options |= values.EQUALITY * (comparison.connective in (".EQ.", ".NE."))
+        return holds(values.order(options, *left.words, *right.words), 0)
+
+    def _integer(self, number: Word) -> Operand:
+        integer = self.linker.program.integer
+        return Operand(kind_word(integer), integer.limit, number, numeric=True)
+
+    def _trim(self, trim: Trim, to: int) -> Operand:
+        value = self.lookup(trim.name)
+        if value.has(TEXT):
+            return Operand(value.kind, *self.body.let_all(2, values.trim(*value.words, *trim[1:])))
+        return Operand(*self.body.let_all(3, extended.trim(to, *value.words, *trim[1:])))
+
+    def _primary(self, primary: Primary) -> Word:
+        if isinstance(primary, int):
+            return primary
+        if isinstance(primary, str):
+            return self.operand(self.lookup(primary))
+        value = self.lookup(primary.name)
+        if primary.function == "T":
+            return code_of(value.kind)
+        if primary.function == "L":
+            return self.body.let(values.length_of(*value.words))
+        if self.is_extended:
+            return self.body.let(extended.numeric_value(*value.words))
+        return self._wrap(value.data if value.numeric else values.numeric_value(*value.words))
+
+    def _wrap(self, exact: Word) -> Word:
+        exact = self.body.let(exact)
+        wrapped = self.body.let(instruction("i64.extend32_s", exact))
+        self.overflow = self.body.let(wrapped ^ exact | self.overflow)
+        return wrapped
+
+    def _calculate(self, total: Operand, step: tuple[str, Primary]) -> Operand:
+        body, operator, left, right = self.body, step[0], total.data, self._primary(step[1])
+        if operator == "/":
+            body.branch("failed", right == 0)
+            if self.is_extended:
+                body.branch("failed", both(right == -1, left == extended.LEAST_INTEGER))
+        result = body.let(instruction(_INSTRUCTIONS[operator], left, right))
+        if not self.is_extended:
+            return self._integer(self._wrap(result))
+        if operator == "*":
+            with body.when(either(left + 2**31 >> 32, right + 2**31 >> 32)):
+                body.run(extended.check_product(left, right))
+        elif operator != "/":
+            # A sum has overflowed if it has moved the wrong way.
+            moved = result < left if operator == "+" else result > left
+            body.branch("failed", moved != (right < 0))
+        return self._integer(result)
+
+    def _concatenate(self, joined: Operand, part: Expression) -> Operand:
+        value = self._trim(part, SCRATCH) if isinstance(part, Trim) else self.value(part)
+        call = values.concatenate(VALUES[self.side], *joined.words, *value.words)
+        return Operand(*self.body.let_all(3, call))
+
+    def _fold(
+        self,
+        total: Operand,
+        items: Sequence[Any],
+        step: Callable[["Expressions", Operand, Any], Operand],
+    ) -> Operand:
+        """Apply a step for each item. Most of a long expression goes in functions of its own."""
+        inline = len(items) - len(items) % FUNCTION_SIZE
+        if inline:
+            parts = [items[at : at + FUNCTION_SIZE] for at in range(0, inline, FUNCTION_SIZE)]
+            indexes = self.linker.add_parts([partial(self._part, part, step) for part in parts])
+            call = control.run_parts(indexes.start, indexes.stop, *total.words, self.overflow)
+            kind, size, data, self.overflow = self.body.let_all(4, call)
+            total = Operand(kind, size, data)
+        for item in items[inline:]:
+            total = step(self, total, item)
         return total
 
-    def comparison(self, left: Operand, connective: str, right: Operand) -> str:
-        """Code that is true when a comparison holds."""
-        sign = _CONNECTIVES[connective]
-        if by_number(left.type, right.type):
-            return f"{as_number(left)} {sign} {as_number(right)}"
-        lenient = self.program.dialect == 194
-        equality = sign in ("==", "!=")
-        if left.type.alphabet and left.type is right.type:
-            return self._compare_characters(left, sign, right, lenient)
-        if _shape(left) == _shape(right) or (lenient and not equality and left.type is right.type):
-            return f"{as_number(left)} {sign} {as_number(right)}"
-        if lenient and equality:
-            return str(sign == "!=")
-        raise Unsupported
-
-    def _compare_characters(self, left: Operand, sign: str, right: Operand, lenient: bool) -> str:
-        if isinstance(left, Word) and isinstance(right, Word):
-            return f"{left.number} {sign} {right.number}"
-        first, second = self.writer.text(left), self.writer.text(right)
-        padded = ""
-        if first.length.known is None or first.length.known != second.length.known:
-            if not lenient:
-                self.writer.stop_if(f"{first.length} != {second.length}")
-            elif sign not in ("==", "!="):
-                width = max(first.length.high, second.length.high)
-                padded = f".ljust({width:d}, {self.writer.constant(first.type.blank)})"
-        return f"{first.code}{padded} {sign} {second.code}{padded}"
-
-    def _concatenate(self, left: Operand, right: Operand) -> Operand:
-        kind = declared(left.type)
-        if kind is not declared(right.type):
-            raise Unsupported
-        self.writer.ticks += 1
-        if not kind.alphabet:
-            shift = word(right).size
-            size = word(left).size + shift
-            if size > kind.limit:
-                raise Unsupported
-            code = f"({unsigned(left)} << {shift:d} | {unsigned(right)})"
-            return Word(kind, size, Number(code, 0, (1 << size) - 1))
-        first, second = self.writer.text(left), self.writer.text(right)
-        joined = self.writer.let(f"{first.code} + {second.code}")
-        low, high = first.length.low + second.length.low, first.length.high + second.length.high
-        length = self.writer.at_most(Number(f"len({joined})", low, high), kind.limit // 8)
-        return Text(kind, joined, length)
-
-    def _primary(self, primary: Primary) -> Number:
-        if isinstance(primary, int):
-            return fixed(primary)
-        if isinstance(primary, str):
-            return as_number(self.lookup(primary))
-        named = self.lookup(primary.name)
-        if primary.function == "T":
-            return fixed(named.type.code)
-        if primary.function == "L":
-            return named.length if isinstance(named, Text) else fixed(named.size // named.type.unit)
-        if not named.type.alphabet:
-            return self._wrap(as_number(named))
-        digits = self.writer.text(named).code
-        if named.type.alphabet == "ebcdic":
-            digits += f".translate({self.writer.constant(self.program.page.to_ascii)})"
-        number = self.writer.let(f"read_decimal({digits})")
-        self.writer.stop_if(f"{number} is None")
-        self.writer.ticks += 4
-        return Number(number, _MIN_INTEGER, MAX_INTEGER)
-
-    def _operate(self, left: Number, operator: str, right: Number) -> Number:
-        if operator == "+":
-            return Number(f"({left} + {right})", left.low + right.low, left.high + right.high)
-        if operator == "-":
-            return Number(f"({left} - {right})", left.low - right.high, left.high - right.low)
-        if operator == "*":
-            return product(left, right)
-        if left.known is not None and right.known is not None:
-            return fixed(OPERATORS[operator](left.known, right.known))
-        if right.low <= 0 <= right.high:
-            right = self.writer.hold(right)
-            self.writer.stop_if(f"{right} == 0")
-        if left.low >= 0 and right.low > 0:
-            return Number(f"({left} // {right})", left.low // right.high, left.high // right.low)
-        most = max(-left.low, left.high)
-        if right.low > 0:
-            left = self.writer.hold(left)
-            code = f"({left} // {right} if {left} >= 0 else divide({left}, {right}))"
-            return Number(code, min(left.low, 0), max(left.high, 0))
-        return Number(f"divide({left}, {right})", -most, most)
-
-    def _wrap(self, number: Number) -> Number:
-        if number.known is not None:
-            return fixed(wrap(number.known))
-        if number.low >= _MIN_INTEGER and number.high <= MAX_INTEGER:
-            return number
-        # Testing the range is quicker than wrapping, which is hardly ever needed.
-        floor = f"{_MIN_INTEGER} <= " if number.low < _MIN_INTEGER else ""
-        ceiling = f" <= {MAX_INTEGER}" if number.high > MAX_INTEGER else ""
-        held = self.writer.temporary()
-        code = f"{held} if {floor}({held} := {number}){ceiling} else wrap({held})"
-        return Number(self.writer.let(code), _MIN_INTEGER, MAX_INTEGER)
-
-
-def as_number(operand: Operand) -> Number:
-    """A value as an operand of arithmetic."""
-    if isinstance(operand, Text):
-        if operand.length.high > 4 and operand.known is None:
-            return Number(f"from_bytes({operand.code}[-4:])", 0, 2**32 - 1)
-        return last_bits(unsigned(operand), 32)
-    number = operand.number
-    if operand.type is INTEGER or not operand.type.signed or not operand.size:
-        return number
-    half = 1 << (operand.size - 1)
-    if number.known is not None:
-        return fixed((number.known ^ half) - half)
-    return Number(f"(({number} ^ {half:d}) - {half:d})", -half, half - 1)
-
-
-def likely_shape(term: syntax.Action) -> Shape:
-    """A guess at what a term binds. A wrong one costs only a spare version of some rules."""
-    if not isinstance(term, syntax.Descriptor) or not isinstance(term.type, DataType):
-        return Shape(INTEGER, 32)
-    size = term.length * term.type.unit if isinstance(term.length, int) else None
-    if size is None or size > term.type.limit or term.indefinite:
-        size = None if term.type.alphabet else term.type.unit
-    return Shape(term.type, size)
-
-
-def _shape(operand: Operand) -> Shape:
-    if isinstance(operand, Word):
-        return Shape(operand.type, operand.size)
-    length = operand.length.known
-    return Shape(operand.type, None if length is None else 8 * length)
-
-
-def _load(variable: str, shape: Shape) -> Operand:
-    kind, size = shape
-    if size is None:
-        return Text(kind, variable, Number(f"len({variable})", 0, kind.limit // 8))
-    if not shape.is_word:
-        return Text(kind, variable, fixed(size // 8))
-    low, high = (_MIN_INTEGER, MAX_INTEGER) if kind is INTEGER else (0, (1 << size) - 1)
-    return Word(kind, size, Number(variable, low, high))
+    def _part(
+        self, items: Sequence[Any], step: Callable[["Expressions", Operand, Any], Operand]
+    ) -> str:
+        body = Body("kind", "size", "data", "overflow")
+        part = Expressions(self.linker, body, {}, self.side)
+        total, part.overflow = (
+            Operand(local("kind"), local("size"), local("data")),
+            local("overflow"),
+        )
+        for item in items:
+            total = step(part, total, item)
+        body.line(f"(return {' '.join(map(code, (*total.words, part.overflow)))})")
+        return finish(body, "form", 4)

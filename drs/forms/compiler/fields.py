@@ -1,241 +1,214 @@
-"""Code for a descriptor's field: its size, and its value converted and replicated."""
+"""Writes the code that works out a term's field, as ``Scope.field`` does.
+
+The runtime's ``build`` can make any field. The common kinds get shorter code of their own.
+"""
 
 from typing import NamedTuple
 
-from drs.forms import values
-from drs.forms.compiler.code import (
-    MAX_FIELD_BYTES,
-    Number,
-    Operand,
-    Text,
-    Unsupported,
-    Word,
-    fixed,
-    last_bits,
-    product,
-    unsigned,
-    word,
+from drs.forms.compiler.expressions import Expressions, Operand
+from drs.forms.compiler.layout import (
+    BYTES,
+    DECIMAL,
+    EBCDIC,
+    FIELDS,
+    NEWLINE,
+    SIGNED,
+    TEXT,
+    UTF8,
+    ZERO_FILL,
+    declared_of,
+    kind_word,
+    limit_of,
+    unit_of,
 )
-from drs.forms.compiler.expressions import Expressions, as_number
-from drs.forms.datatypes import INTEGER, A, DataType
-from drs.forms.scope import Scope
-from drs.forms.syntax import Descriptor, Reference
+from drs.forms.compiler.runtime import bits, extended, values
+from drs.forms.compiler.wasm import (
+    Word,
+    both,
+    choose,
+    is_always,
+    is_known,
+    least,
+    most,
+)
+from drs.forms.datatypes import EXTENDED, MAX_FIELD_BITS, DataType
+from drs.forms.errors import FormFailure
+from drs.forms.scope import new_scope
+from drs.forms.syntax import Descriptor, Number, Reference
 from drs.forms.tasks import complete
 from drs.forms.values import Value
 
-_ONE = fixed(1)
+_LONGEST_CONSTANT = 32
+"""A field that is padded or replicated to more units than this is made as the form runs."""
+_BUILDERS = {138: values.build_138, EXTENDED: extended.build}
+
+
+def _is_bytewise(kind: int, source: Word) -> bool:
+    """Whether a conversion is sure to be the translation of one byte after another."""
+    special = kind & (UTF8 | ZERO_FILL | NEWLINE) | source & UTF8
+    return is_always(special, 0) and bool(kind & source & TEXT)
 
 
 class Field(NamedTuple):
-    """A stretch of either stream, whose size is ``copies`` times ``unit`` bits."""
+    """An evaluated descriptor, as the code holds it. Sizes are in bits."""
 
-    type: DataType
-    copies: Number
-    unit: int
-    content: Operand | None
-    """All of an output field; what an input field has to start with."""
-
-    @property
-    def size(self) -> int | None:
-        """In bits, if it is known before run time."""
-        return None if self.copies.known is None else self.copies.known * self.unit
-
-    @property
-    def length(self) -> Number:
-        """In bytes."""
-        if self.size is not None and self.size % 8 == 0:
-            return fixed(self.size // 8)
-        if self.unit % 8:
-            raise Unsupported
-        return product(self.copies, fixed(self.unit // 8))
-
-    @property
-    def is_filled(self) -> bool:
-        """Whether the content is sure to be the whole field."""
-        if isinstance(self.content, Word):
-            return self.content.size == self.size
-        return self.content is not None and str(self.content.length) == str(self.length)
-
-
-def field_of(operand: Operand) -> Field:
-    if isinstance(operand, Word):
-        return Field(operand.type, _ONE, operand.size, operand)
-    return Field(operand.type, operand.length, 8, operand)
+    kind: Word
+    size: Word
+    given: Word = 0
+    """The size of all of an output field, or of what an input field has to start with."""
+    address: Word = None
+    """Where those bits are, if they are in memory."""
+    number: Word = None
+    """The same bits as the end of a number, if they are at hand as one. They are then valid."""
+    substitutions: Word = 0
 
 
 class Fields:
-    """Writes the code for fields. Every check that can stop comes before any side effect."""
+    """Writes the code for one field. Any bytes that it has to make go to the address ``to``."""
 
-    def __init__(self, expressions: Expressions) -> None:
+    def __init__(self, expressions: Expressions, is_input: bool, to: Word = None) -> None:
         self._expressions = expressions
-        self._writer = expressions.writer
-        self._program = expressions.program
+        self._body = expressions.body
+        self._program = expressions.linker.program
+        self._is_input = is_input
+        self._to = FIELDS[expressions.side] if to is None else to
 
-    def field(self, term: Reference | Descriptor, reads: frozenset[str], is_input: bool) -> Field:
-        """As ``Scope.field``."""
+    def field(self, term: Reference | Descriptor) -> Field:
         if isinstance(term, Reference):
-            return field_of(self._expressions.lookup(term.name))
-        if not reads:
-            return self._constant(term, is_input)
-        number = self._expressions.number
-        count = _ONE if term.replication is None else number(term.replication)
-        kind = self._expressions.type(term.type)
-        value = None if term.value is None else self._expressions.value(term.value)
-        length = None if term.length is None else self._not_negative(number(term.length))
-        if length is not None:
-            length = self._writer.at_most(length, kind.limit // kind.unit)
-        most = kind.limit if term.name else 8 * MAX_FIELD_BYTES
-        if self._program.dialect == 138 and term.indefinite:
-            raise Unsupported
-        if self._program.dialect == 138 and length is not None:
-            return self._fill(self._writer.at_least(count, 1), kind, value, length, is_input)
-        count = self._not_negative(count)
-        if value is not None:
-            return field_of(self._replicate(count, kind, value, length, most, is_input))
-        units = self._writer.at_most(product(count, length or _ONE), most // kind.unit)
-        if length is not None and length.known and length.known * kind.unit % 8 == 0:
-            unit = length.known * kind.unit
-            return self._blank(
-                kind, count._replace(high=min(count.high, most // unit)), unit, is_input
-            )
-        return self._blank(kind, units, kind.unit, is_input)
+            return self._whole(self._expressions.lookup(term.name))
+        return self.constant(term) or self._computed(term)
 
-    def _constant(self, term: Descriptor, is_input: bool) -> Field:
-        kind, size, bits, lost = complete(Scope(self._program).field(term, is_input))
-        if size > 8 * MAX_FIELD_BYTES:
-            raise Unsupported
-        content = self._writer.operand(Value(kind, bits)) if bits or not size else None
-        if lost and not is_input:
-            self._writer.line(f"lost += {lost:d}")
-        return Field(kind, _ONE, size, content)
+    def in_memory(self, field: Field) -> tuple[Word, Word, Word, Word]:
+        """A field as the runtime's ``match`` takes it."""
+        if field.address is None and field.number is not None:
+            self._body.run(bits.write_number(8 * self._to, field.number, field.size))
+        return *field[:3], self._to if field.address is None else field.address
 
-    def _blank(self, kind: DataType, count: Number, unit: int, is_input: bool) -> Field:
-        """A field with no value."""
-        count = self._writer.hold(count)
-        if is_input:
-            return Field(kind, count, unit, None)
-        one = self._writer.operand(Value(kind, values.padding(kind, unit)))
-        return field_of(self._repeat(one, count))
+    def _whole(self, value: Operand) -> Field:
+        kind, size, data = value.words
+        if value.numeric:
+            return Field(kind, size, size, number=data)
+        with self._body.when(kind & BYTES == 0):
+            self._body.run(bits.write_number(8 * self._to, data, size))
+        return Field(kind, size, size, choose(kind & BYTES, data, self._to))
 
-    def _replicate(
-        self,
-        count: Number,
-        kind: DataType,
-        value: Operand,
-        length: Number | None,
-        most: int,
-        is_input: bool,
-    ) -> Operand:
-        """RFC 166: the length is that of the unit value, which is then replicated."""
-        if length is None and kind.alphabet and not value.type.alphabet:
-            value = self._digits(value, kind)
-        if length is None:
-            length = self._writer.at_most(
-                self._natural_length(value, kind), kind.limit // kind.unit
-            )
-        if length.known:
-            count = self._writer.at_most(count, most // (length.known * kind.unit))
+    def constant(self, term: Descriptor) -> Field | None:
+        """Let the bitstring machine work out a short field that is always the same."""
+        count, length = (1 if part is None else part for part in (term.replication, term.length))
+        if not (
+            isinstance(term.type, DataType)
+            and isinstance(term.value, Value | int | None)
+            and isinstance(count, int)
+            and isinstance(length, int)
+            and count * length <= _LONGEST_CONSTANT
+            and (count == 1 or term.length is not None)
+        ):
+            return None
+        scope = new_scope(self._program)
+        try:
+            kind, size, made, substitutions = complete(scope.field(term, self._is_input))
+        except FormFailure:
+            return None
+        self._expressions.overflow = int(scope.overflowed)
+        data, number = made.to_bytes(), None
+        if 0 < size == len(made) <= bits.SHORT and not data.translate(None, kind.valid):
+            number = made.u
+        address = self._expressions.linker.constant(data)
+        return Field(kind_word(kind), size, len(made), address, number, substitutions)
+
+    def _computed(self, term: Descriptor) -> Field:
+        expressions, let = self._expressions, self._body.let
+        count = 1 if term.replication is None else self._amount(term.replication)
+        if isinstance(term.type, DataType):
+            kind = kind_word(term.type)
         else:
-            self._writer.at_most(product(count, length), most // kind.unit)
-        unit = self._convert(value, kind, length, None if is_input else count)
-        whole = self._repeat(unit, count)
-        if isinstance(whole, Text):
-            return whole._replace(
-                length=whole.length._replace(high=min(whole.length.high, most // 8))
-            )
-        return whole
+            kind = let(declared_of(expressions.lookup(term.type.name).kind))
+        value = None if term.value is None else expressions.value(term.value)
+        length = None if term.length is None else self._amount(term.length)
 
-    def _fill(
-        self, count: Number, kind: DataType, value: Operand | None, length: Number, is_input: bool
+        # Dialect 138 reads a descriptor as the others do if it has no copies to measure.
+        plain = is_always(count, 1) and not (self._is_input and (value or term.indefinite))
+        if is_known(kind) and (self._program.dialect != 138 or plain):
+            field = None
+            if value is None and self._is_input and not kind & DECIMAL:
+                field = self._any_content(term, count, kind, 1 if length is None else length)
+            elif value and _is_bytewise(kind, value.kind) and is_always(count, 1):
+                field = self._text(kind, value, length)
+            elif value and not kind & BYTES and value.numeric and is_known(length):
+                field = self._number(term, count, kind, value, length * unit_of(kind))
+            if field:
+                return field
+        return self._built(term, count, kind, value, length)
+
+    def _amount(self, expression: Number) -> Word:
+        """A replication or a length. One that passes every limit is kept from overflowing."""
+        number = self._expressions.number(expression)
+        return self._body.let(least(most(number, 0), 2 * MAX_FIELD_BITS))
+
+    def _built(
+        self, term: Descriptor, count: Word, kind: Word, value: Operand | None, length: Word
     ) -> Field:
-        """RFC 138: the length measures all the copies together."""
-        if value is None:
-            return self._blank(kind, length, kind.unit, is_input)
-        if count.known != 1:
-            if not (kind.alphabet and value.type.alphabet):
-                raise Unsupported
-            self._writer.at_most(product(count, self._natural_length(value, kind)), MAX_FIELD_BYTES)
-            value = self._repeat(value, count)
-        if not is_input:
-            return field_of(self._convert(value, kind, length, _ONE))
-        if kind.alphabet and not value.type.alphabet:
-            raise Unsupported
-        natural = self._natural_length(value, kind)
-        low, high = min(natural.low, length.low), min(natural.high, length.high)
-        start = self._writer.hold(Number(f"min({natural}, {length})", low, high))
-        return Field(kind, length, kind.unit, self._convert(value, kind, start, None))
+        build = _BUILDERS.get(self._program.dialect, values.build)
+        options = (
+            values.OUTPUT * (not self._is_input)
+            | values.NAMED * (term.name is not None)
+            | values.INDEFINITE * term.indefinite
+        )
+        length = values.OMITTED if length is None else length
+        call = build(self._to, options, count, kind, length, *(value.words if value else (0, 0, 0)))
+        size, given, substitutions, cut = self._body.let_all(4, call)
+        self._note_cut(cut)
+        return Field(kind, size, given, self._to, None, substitutions)
 
-    def _not_negative(self, number: Number) -> Number:
-        number = self._writer.hold(number)
-        if number.low >= 0:
-            return number
-        clamped = Number(f"{number} if {number} > 0 else 0", 0, max(number.high, 0))
-        return self._writer.hold(clamped)
-
-    def _natural_length(self, value: Operand, kind: DataType) -> Number:
-        if kind.alphabet:
-            return value.length if isinstance(value, Text) else _ONE
-        return fixed(-(-word(value).size // kind.unit))
-
-    def _repeat(self, unit: Operand, count: Number) -> Operand:
-        if count.known == 1:
+    def _total(self, term: Descriptor, count: Word, kind: int, unit: Word) -> Word:
+        """The size of all the copies of a unit, which must keep to the limits."""
+        self._body.branch("failed", both(count > 0, unit > limit_of(kind)))
+        if is_always(count, 1):
             return unit
-        if isinstance(unit, Word) and not unit.type.alphabet and count.known is not None:
-            size = unit.size * count.known
-            if size <= 32:
-                ones = sum(1 << unit.size * copy for copy in range(count.known * bool(size)))
-                return Word(unit.type, size, product(unit.number, fixed(ones)))
-        text = self._writer.text(unit)
-        return Text(unit.type, f"({text.code} * {count})", product(text.length, count))
+        size = self._body.let(count * unit)
+        self._body.branch("failed", size > (limit_of(kind) if term.name else MAX_FIELD_BITS))
+        return size
 
-    def _convert(
-        self, value: Operand, kind: DataType, length: Number, copies: Number | None
-    ) -> Operand:
-        """As ``values.convert``. Substitutions are counted ``copies`` times, or not at all."""
-        if not kind.alphabet:
-            size = length.require() * kind.unit
-            extends = value.type.signed and value.type is not INTEGER
-            if value.type is INTEGER:
-                return Word(kind, size, last_bits(as_number(value), min(size, 32)))
-            return Word(
-                kind, size, last_bits(as_number(value) if extends else unsigned(value), size)
+    def _any_content(self, term: Descriptor, count: Word, kind: int, length: Word) -> Field:
+        return Field(kind, self._total(term, count, kind, self._body.let(length * unit_of(kind))))
+
+    def _text(self, kind: int, value: Operand, length: Word) -> Field:
+        """One copy of some characters."""
+        body, to, count = self._body, self._to, value.size >> 3
+        substitutions, size = 0, value.size
+        if length is not None and not is_always(length - count, 0):
+            size = body.let(8 * length)
+            body.branch("failed", size > limit_of(kind))
+            substitutions = body.let(
+                values.fit_text(to, kind, length, value.kind, count, value.data)
             )
-        if not value.type.alphabet:
-            digits = self._writer.let(f'b"%*d" % ({length}, {as_number(value)})')
-            cut = f"-{length}" if length.low > 0 else f"len({digits}) - {length}"
-            return self._translate(Text(A, f"{digits}[{cut}:]", length), kind, None)
-        if isinstance(value, Word) and length.known == 1:
-            return self._translate(value, kind, copies)
-        text = self._writer.text(value)
-        code = text.code
-        if str(text.length) != str(length):
-            if text.length.high > length.low:
-                code += f"[:{length}]"
-            if text.length.low < length.high:
-                code += f".ljust({length}, {self._writer.constant(text.type.blank)})"
-        return self._translate(Text(text.type, code, length), kind, copies)
+        elif not (kind ^ value.kind) & EBCDIC:
+            to = value.data
+        elif kind & EBCDIC:
+            body.run(bits.to_ebcdic(to, value.data, count))
+        else:
+            substitutions = body.let(bits.to_ascii(to, value.data, count))
+        return Field(kind, size, size, to, None, substitutions)
 
-    def _digits(self, value: Operand, kind: DataType) -> Operand:
-        digits = self._writer.let(f'b"%d" % {as_number(value)}')
-        length = Number(f"len({digits})", 1, len(str(-(2**31))))
-        return self._translate(Text(A, digits, length), kind, None)
+    def _number(
+        self, term: Descriptor, count: Word, kind: int, value: Operand, unit: int
+    ) -> Field | None:
+        """One copy of a number, or any number of copies of a byte."""
+        if not 0 < unit <= limit_of(kind) or not (is_always(count, 1) or unit == 8):
+            return None
+        size = self._total(term, count, kind, unit)
+        if is_always((value.kind | kind) & SIGNED, 0) and is_always(value.size <= unit, 1):
+            pass  # Every number of this size fits.
+        elif self._expressions.is_extended:
+            misfits = extended.misfits(kind, value.kind, value.data, unit)
+            self._body.branch("failed", both(count > 0, misfits))
+        else:
+            self._note_cut(both(count > 0, values.is_cut(kind, value.kind, value.data, unit)))
+        if is_always(count, 1):
+            return Field(kind, size, size, number=value.data)
+        self._body.run(bits.fill(self._to, value.data, size >> 3))
+        return Field(kind, size, size, self._to)
 
-    def _translate(self, value: Operand, kind: DataType, copies: Number | None) -> Operand:
-        writer, page = self._writer, self._program.page
-        if value.type.alphabet == kind.alphabet:
-            return value._replace(type=kind)
-        table = page.to_ascii if kind.alphabet == "ascii" else page.from_ascii
-        counted = copies if kind.alphabet == "ascii" else None
-        if isinstance(value, Word):
-            number = writer.hold(value.number)
-            if counted:
-                with writer.under(f"if {writer.constant(page.marked)}[{number}] > 127"):
-                    writer.line(f"lost += {counted}")
-            return Word(kind, 8, Number(f"{writer.constant(table)}[{number}]", 0, 255))
-        if not counted:
-            return Text(kind, f"{value.code}.translate({writer.constant(table)})", value.length)
-        text = writer.let(f"{value.code}.translate({writer.constant(page.marked)})")
-        with writer.under(f"if not {text}.isascii()"):
-            writer.line(f"lost += {product(Number(f'{text}.count(128)', 0, 256), counted)}")
-            writer.line(f'{text} = {text}.replace(b"\\x80", b"?")')
-        return Text(kind, text, value.length)
+    def _note_cut(self, cut: Word) -> None:
+        if not self._is_input:
+            self._expressions.overflow = self._body.let(self._expressions.overflow | cut)

@@ -1,74 +1,72 @@
-"""Lends a machine's state to compiled code, and takes it back."""
+"""Moves a running form from the bitstring machine to compiled code, and back."""
 
-import sys
-from contextlib import suppress
+import threading
 from enum import Enum, auto
-from functools import cached_property
-from typing import Any
 
 from bitstring import Bits
 
-from drs.forms.compiler.bulk import Batch, Plan
-from drs.forms.compiler.code import Point, Shape, Unsupported
-from drs.forms.compiler.lanes import MAX_LOOP_TERMS, find_loop
-from drs.forms.compiler.rules import Function, compile_form
-from drs.forms.datatypes import EXTENDED, INTEGER, RUNAWAY_BITS, RUNAWAY_RULES
+from drs.forms.compiler.engine import LOADER, Engine, EngineError, Instance, Module
+from drs.forms.compiler.layout import (
+    BYTES,
+    KINDS,
+    REGISTERS,
+    SLACK,
+    SLOT,
+    SLOTS,
+    Status,
+    kind_word,
+    tables,
+)
+from drs.forms.compiler.linker import Linker
+from drs.forms.compiler.plan import Plan
+from drs.forms.compiler.rules import write_functions
+from drs.forms.compiler.slices import MOST_BITS
+from drs.forms.compiler.wasm import signed
 from drs.forms.interpreter import Interpreter
 from drs.forms.syntax import Program
-from drs.forms.tasks import SLICE, ticks_for
 from drs.forms.values import Value
 
-_MAX_TERMS = 400
-_MAX_TOKENS = 6000
-
-_WINDOW = 32 * 1024
-"""The most bytes of input that one call of the compiled function sees."""
-_CALL_TICKS = 20
-_NAME_TICKS = 12
-_WORTHWHILE_TICKS = 200
-"""A call that stops sooner, with no input consumed, was not worth making."""
-_MAX_REST = 32
-"""The most rules to interpret before calling again."""
-
-_MIN_BULK_BITS = 8 * 128
-_SHORT_BATCH = 64
-"""So few records barely repay the setting up of a batch."""
-_TICKS_PAST_EXCEPTION = 60
-
-
-def is_compilable(program: Program) -> bool:
-    """Whether a form is small enough that analysing it will not hold up a server."""
-    is_small = program.tokens <= _MAX_TOKENS and program.size <= _MAX_TERMS
-    return is_small and program.dialect != EXTENDED
+COMPILE_TICKS = 5000
+"""The bitstring machine does this much in the time that one module takes to compile."""
+WINDOW = 64 * 1024
+"""Compiled code is given this many bytes of input at a time, beyond those of the current rule."""
+_TICKS_PER_BYTE = 8
+"""What the bitstring machine can be expected to spend on input that is waiting."""
 
 
 class Compiled:
-    """What all the machines of one form share. Each part is made when first needed."""
+    """The code that all the machines of one form share. It is made when it is first needed."""
 
     def __init__(self, program: Program) -> None:
+        self.plan = Plan(program)
+        self.ticks = 0
+        """The work that the bitstring machine has done for this form."""
         self._program = program
-        self._plans: dict[int, Plan | None] = {}
+        self._lock = threading.Lock()
+        self._start()
 
-    @cached_property
-    def function(self) -> Function:
-        return compile_form(self._program)
+    def _start(self) -> None:
+        self.linker = Linker(self._program, self.plan)
+        self._functions = write_functions(self.linker)
+        self._modules: list[Module] = []
 
-    def plan(self, rule: int) -> Plan | None:
-        """How to run the loop through a rule in bulk, if it can be."""
-        if rule not in self._plans:
-            plan = None
-            if loop := find_loop(self._program, rule):
-                with suppress(Unsupported):
-                    plan = Plan(loop)
-            self._plans[rule] = plan
-        return self._plans[rule]
+    def module(self, engine: Engine, index: int) -> Module | None:
+        """One of the modules, or None for an index past the last."""
+        with self._lock:
+            try:
+                while index >= len(self._modules) and (function := next(self._functions, None)):
+                    self._modules.append(engine.compile(*function))
+            except BaseException:
+                self._start()  # Otherwise the next machine would find a function missing.
+                raise
+            return self._modules[index] if index < len(self._modules) else None
 
 
 class Next(Enum):
     """What a machine has to do after compiled code has run."""
 
     RESUME = auto()
-    """Nothing is in the way of more compiled code."""
+    """End the slice, and go on in the next one."""
     WAIT = auto()
     APPLY = auto()
     """Interpret the current term."""
@@ -76,163 +74,193 @@ class Next(Enum):
     """Interpret the control of the current term, which has succeeded."""
 
 
-class Runner:
-    """Runs compiled code for one machine."""
+_NEXT = {
+    Status.PAUSE: Next.RESUME,
+    Status.WAIT: Next.WAIT,
+    Status.APPLY: Next.APPLY,
+    Status.FOLLOW: Next.FOLLOW,
+}
 
-    __slots__ = ("_batch_limit", "_compiled", "_planned", "_rest", "_setbacks", "_state")
+
+class Runner:
+    """Runs compiled code for one machine.
+
+    The interpreter's state is up to date after each call, except for the names. Those stay in the
+    instance's memory for as long as compiled code is in charge.
+    """
 
     def __init__(self, compiled: Compiled, state: Interpreter) -> None:
         self._compiled = compiled
+        self.plan = compiled.plan
         self._state = state
-        self._planned: set[int] = set()
-        self._batch_limit = sys.maxsize
-        self._setbacks = 0
-        self._rest = 0
+        self._instance: Instance | None = None
+        self._linked = 0
+        self._ready = self._broken = False
+        self.in_charge = False
+        self._waiting = False
+        self._output = self._input = 0
+        """The addresses of the two buffers."""
+        self._window = range(0)
+        """The positions in the stream of the input that is in memory."""
 
-    def run(self, ticks: int) -> tuple[int, Next]:
-        """Go as far as some ticks allow, and say how many were spent."""
-        state = self._state
-        rules = state.program.rules
-        if state.term or state.rule == len(rules) or not rules[state.rule].terms:
-            return 0, Next.APPLY
-        if self._rest:
-            self._rest -= 1
-            return 0, Next.APPLY
-        # Compiled code only counts toward a runaway, so it must stop well short of one.
-        safe = min(
-            RUNAWAY_RULES - state.idle_rules,
-            ticks_for(RUNAWAY_BITS - state.output.size + state.idle_from),
-        )
-        spent = 0
-        if safe > MAX_LOOP_TERMS and state.input.size - state.pointer >= _MIN_BULK_BITS:
-            spent, ticks = self._run_in_bulk(ticks)
-            if not ticks:
-                return spent, Next.RESUME
-        function = self._compiled.function
-        ticks = min(ticks, safe - function.overshoot - 1)
-        block = self._find_block(function) if ticks > 0 else None
-        if block is None:
-            return spent, Next.APPLY
-        start = state.pointer
-        used, following = self._call(function, block, ticks)
-        # A call that hands straight back costs more than it saves. Each one in a row earns a longer
-        # rest, so that a loop through a term that is not specialised runs no slower than it must.
-        futile = following is Next.APPLY and state.pointer == start and used < _WORTHWHILE_TICKS
-        self._setbacks = self._setbacks + 1 if futile else 0
-        self._rest = min(self._setbacks // 4, _MAX_REST)
-        return spent + used, following
+    def needs_short_slices(self) -> bool:
+        """Whether a live server would stall if the bitstring machine had to run whole steps."""
+        return LOADER.real_time and (self._broken or not LOADER.load_if_due(self._expected_ticks))
 
-    def _run_in_bulk(self, ticks: int) -> tuple[int, int]:
-        """Try one batch. Gives the ticks spent, and those to allow record by record after it."""
-        state = self._state
-        plan = self._compiled.plan(state.rule)
-        batch = plan.run(state.input, state.pointer, ticks, self._batch_limit) if plan else None
-        if plan and batch:
-            self._accept(batch, plan.record_size)
-        if state.rule not in self._planned:
-            # Making a plan takes the whole slice. That is charged even if another machine has made
-            # it, so that runs repeat exactly.
-            self._planned.add(state.rule)
-            return SLICE, 0
-        if batch is None:
-            return 0, ticks
-        if not batch.interrupted:
-            return batch.ticks, 0
-        # Get past the exception. Where exceptions come thick and fast, stay out of bulk for longer.
-        return batch.ticks, _TICKS_PAST_EXCEPTION if batch.records >= _SHORT_BATCH else ticks
+    def note_work(self, ticks: int) -> None:
+        """Count work that the bitstring machine has done, toward the time to compile."""
+        self._compiled.ticks += ticks
+        LOADER.ticks += ticks
 
-    def _accept(self, batch: Batch, record_size: int) -> None:
-        state = self._state
-        # Records after an exception were tested in vain, so do not look much further next time.
-        longer = 4 * max(batch.records, _SHORT_BATCH)
-        self._batch_limit = longer if batch.interrupted else max(longer, self._batch_limit)
-        if batch.records:
-            state.output.append(batch.output)
-            state.substitutions += batch.substitutions
-            state.pointer += 8 * record_size * batch.records
-            state.origin = state.cursor = state.pointer
-            state.idle_rules, state.idle_from = 0, state.output.size
+    def prepare(self) -> None:
+        """Compile and link one more module, if the engine has been loaded."""
+        if LOADER.engine is None or self._ready or self._broken:
+            return
+        try:
+            self._instance = self._instance or Instance(LOADER.engine, self.plan.modules)
+            if module := self._compiled.module(LOADER.engine, self._linked):
+                self._instance.link(module)
+                self._linked += 1
+            else:
+                self._lay_out(self._instance)
+        except EngineError:
+            self._instance, self._broken = None, True
 
-    def _find_block(self, function: Function) -> int | None:
-        state = self._state
-        names = state.scope.names
-        live = function.liveness.before(state.rule)
-        key = (state.rule, state.pointer % 8, state.output.size % 8)
-        for block in function.entries.get(key, ()):
-            shapes = function.blocks[block].shapes
-            if all(
-                name in shapes and shapes[name].fits(names[name]) for name in live & names.keys()
-            ):
-                return block
-        return None
+    def can_take_over(self) -> bool:
+        """Whether there is compiled code to run. It is made here once that seems worth while."""
+        if not self._ready:
+            expected = self._expected_ticks
+            cost = COMPILE_TICKS * (self.plan.modules - self._linked)
+            if LOADER.load_if_due(expected) and self._compiled.ticks + expected >= cost:
+                while not (self._ready or self._broken):
+                    self.prepare()
+        return self._ready
 
-    def _call(self, function: Function, block: int, ticks: int) -> tuple[int, Next]:
-        state = self._state
-        stream, output = state.input, state.output
-        arguments = {
-            function.variables[name]: _unwrap(state.scope.names[name], shape)
-            for name, shape in function.blocks[block].shapes.items()
-            if name in state.scope.names
-        }
-        # Compiled code gets whole bytes only, and a copy, as bytes are quicker than a bytearray.
-        first = (state.pointer - stream.base) // 8
-        last = min((stream.size - stream.base) // 8, first + _WINDOW)
-        base = stream.base + 8 * first
-        stopped, found = function.run(
-            block,
-            bytes(memoryview(stream.data)[first:last]),
-            last - first,
+    def run(self, ticks: int, output_stop: int) -> tuple[int, Next]:
+        """Go on with a slice, which ends with these ticks or at this size of the output.
+
+        Gives the ticks that are left, and what the machine has to do next.
+        """
+        state, stream = self._state, self._state.input
+        if not self.in_charge:
+            self._store_names()
+            self._window, self.in_charge = range(0), True
+        while True:
+            if self._waiting:
+                # The step has been paid for, and the code is about to pay for it again.
+                ticks += self.plan.costs.get((state.rule, state.term), 0)
+            if self._waiting or not self._window:
+                self._load_input()
+            ticks, status = self._call(ticks, output_stop)
+            self._waiting = status == Status.WAIT
+            if not self._waiting or self._window.stop == stream.size:
+                break
+        if status >= Status.APPLY:
+            self.fetch_names()
+            self.in_charge = False
+        return ticks, _NEXT[status]
+
+    def fetch_names(self) -> None:
+        """Bring the interpreter's names up to date."""
+        if not (self.in_charge and self._instance):
+            return
+        memory, names = self._instance.memory, self._state.scope.names
+        for name, slot in self._compiled.linker.slots.items():
+            kind, size, data, _ = SLOT.unpack_from(memory, slot)
+            if kind & BYTES:
+                names[name] = Value(
+                    KINDS[kind], Bits.from_bytes(bytes(memory[data : data + size // 8]))
+                )
+            elif kind:
+                names[name] = Value.of(KINDS[kind], data, size)
+
+    @property
+    def _expected_ticks(self) -> int:
+        return _TICKS_PER_BYTE * (self._state.input.size - self._state.pointer) // 8
+
+    def _store_names(self) -> None:
+        assert self._instance
+        memory, linker = self._instance.memory, self._compiled.linker
+        for name, value in self._state.scope.names.items():
+            kind, size, storage = kind_word(value.type), len(value.bits), linker.storage[name]
+            if kind & BYTES:
+                memory[storage : storage + size // 8] = value.bits.to_bytes()
+            data = storage if kind & BYTES else signed(value.number)
+            SLOT.pack_into(memory, linker.slots[name], kind, size, data, storage)
+
+    def _lay_out(self, instance: Instance) -> None:
+        start, image = tables(self._state.program.page), self._compiled.linker.image
+        self._output = SLOTS + len(image) + SLACK
+        self._input = self._output + (MOST_BITS + self.plan.step_output) // 8 + SLACK
+        instance.reserve(self._input + WINDOW + SLACK)
+        instance.memory[: len(start)] = start
+        instance.memory[SLOTS : SLOTS + len(image)] = image
+        self._ready = True
+
+    def _load_input(self) -> None:
+        """Copy input to memory, from the start of the current rule."""
+        assert self._instance
+        stream, start = self._state.input, self._state.origin & ~7
+        # A rule that has already run out of this much input gets twice as much.
+        wanted = max(8 * WINDOW, 2 * (self._window.stop - start + 7 & ~7))
+        self._window = range(start, min(stream.size, start + wanted))
+        first, count = (start - stream.base) // 8, (len(self._window) + 7) // 8
+        if self._input + count + SLACK > len(self._instance.memory):
+            self._instance.reserve(self._input + count + SLACK)
+        with memoryview(stream.data) as data:
+            self._instance.memory[self._input : self._input + count] = data[first : first + count]
+
+    def _call(self, ticks: int, output_stop: int) -> tuple[int, Status]:
+        assert self._instance
+        state, memory, output = self._state, self._instance.memory, self._state.output
+        # Adding these turns a position in either stream into one in memory.
+        to_input = 8 * self._input - self._window.start
+        to_output = 8 * self._output - (output.size & ~7)
+        if output.size & 7:
+            memory[self._output] = output.data.pop()
+        REGISTERS.pack_into(
+            memory,
             0,
-            output.data,
-            ticks,
-            (state.top - base) / 8,
+            self.plan.numbers[state.rule, state.term],
+            state.origin + to_input,
+            state.cursor + to_input,
+            state.top + to_input,
             state.idle_rules,
-            (state.idle_from - output.base) / 8,
+            state.idle_from + to_output,
             state.substitutions,
-            **arguments,
+            state.overflows,
+            output.size + to_output,
+            ticks,
+            output_stop + to_output,
+            self._window.start + to_input,
+            self._window.stop + to_input,
+            state.input.ended and self._window.stop == state.input.size,
+            len(self.plan.shapes),
+            False,
+            0,
         )
-
-        point, following = function.blocks[found["block"]], Next.RESUME
-        if stopped is not None:
-            may_wait, unseen = (
-                function.exits[stopped].may_wait,
-                stream.size - stream.base - 8 * last,
-            )
-            if may_wait and not unseen and not stream.ended:
-                following = Next.WAIT
-            elif not (may_wait and unseen >= 8 and found["p"]):  # Else only the window ran out.
-                point = function.exits[stopped]
-                following = Next.FOLLOW if point.applied else Next.APPLY
-        self._restore(function, point, found, base)
-        names = len(arguments) + len(point.shapes)
-        return ticks - found["ticks"] + _CALL_TICKS + _NAME_TICKS * names, following
-
-    def _restore(self, function: Function, point: Point, found: dict[str, Any], base: int) -> None:
-        """Put the interpreter where compiled code stopped, given that code's local variables."""
-        state = self._state
-        output = state.output
-        state.rule, state.term = point.rule, point.term
-        state.origin = base + 8 * found["p"] + point.origin
-        state.cursor = base + 8 * found[point.cursor.variable] + point.cursor.bits
-        committed = point.term and point.term >= state.program.rules[point.rule].inputs
-        state.pointer = state.cursor if committed else state.origin
-        state.top = base + int(8 * found["top"])
-        output.size = output.base + 8 * len(output.data) - -point.spare % 8
-        state.idle_rules, state.idle_from = found["idle"], output.base + int(8 * found["mark"])
-        state.substitutions = found["lost"]
-        state.mismatch = None
-        for name, shape in point.shapes.items():
-            if (held := found[function.variables[name]]) is not None:
-                state.scope.names[name] = _wrap(held, shape)
-
-
-def _unwrap(value: Value, shape: Shape) -> int | bytes:
-    if not shape.is_word:
-        return value.bits.to_bytes()
-    return value.number if shape.type is INTEGER or not shape.size else int(value.bits.u)
-
-
-def _wrap(held: int | bytes | bytearray, shape: Shape) -> Value:
-    if isinstance(held, int):
-        return Value.of(shape.type, held, shape.size or 0)
-    return Value(shape.type, Bits.from_bytes(held))
+        self._instance.run()
+        (
+            at,
+            origin,
+            cursor,
+            top,
+            state.idle_rules,
+            idle_from,
+            state.substitutions,
+            state.overflows,
+            out,
+            ticks,
+            *_,
+            status,
+        ) = REGISTERS.unpack_from(memory)
+        state.rule, state.term = self.plan.place(at)
+        state.origin, state.cursor = origin - to_input, cursor - to_input
+        state.top, state.idle_from = top - to_input, idle_from - to_output
+        has_read = state.term and state.term >= state.program.rules[state.rule].inputs
+        state.pointer = state.cursor if has_read else state.origin
+        output.data += memory[self._output : (out + 7) // 8]
+        output.size = out - to_output
+        if out & 7:
+            output.data[-1] &= 0xFF00 >> (out & 7)
+        return ticks, status
