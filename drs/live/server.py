@@ -133,6 +133,7 @@ class Server:
             self._service = Service(
                 drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken
             )
+            self._service.listen_for_terminals()
         self._open_log_files()
         for binding in hosts.udp_bindings:
             binding.udp_link.start()

@@ -7,6 +7,7 @@ here, whose `line` is its text without the line end.
 - `replies` has the lines that the service sends, `parse_reply` to read one, and `ReplyReader` to
   find them in a stream of bytes.
 - `form_text` turns the source of any form into lines that the connection can carry, and back.
+- `editing` has Rubout and the other keys that correct a line.
 
 This package is internal: programs use `drs.client`.
 """

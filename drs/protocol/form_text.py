@@ -4,7 +4,7 @@ The control connection carries ASCII, in lines of limited length, and one kind o
 definition. A form's source is bound by none of that, so a sender writes what does not fit as an
 escape, and the service undoes it:
 
-- SUB{A2} stands for the character U+00A2.
+- SUB{A2} stands for the character U+00A2, and SUB{7F} for a Rubout that is to erase nothing.
 - SUB{} at the end of a line joins the next line to it.
 - A line with an escape in it is never an ENDFORM.
 
@@ -19,6 +19,7 @@ from contextlib import suppress
 from drs.forms import MAX_SOURCE
 from drs.forms.lexer import unclosed_opening
 from drs.protocol import requests
+from drs.protocol.editing import CONTROL_KEYS, apply_editing_keys
 from drs.protocol.replies import Nak
 from drs.text import PLAIN_QUOTES, plain_text
 
@@ -26,7 +27,8 @@ SUB = "\x1a"
 """What a user TELNET sends in place of a character that does not fit in seven bits."""
 
 _JOIN = SUB + "{}"
-_NEEDS_ESCAPE = re.compile(r"[^\x00-\x19\x1b-\x7f]")
+_NEEDS_ESCAPE = re.compile(rf"[^\x00-\x19\x1b-\x7f]|[{CONTROL_KEYS.decode()}]")
+_COMMAND_WORD = re.compile(r"[A-Z]{3,}(?:\(|$)")
 # Any code point but the surrogates, D800 to DFFF.
 _CODE = r"\{(10[0-9A-F]{4}|(?!0?D[89A-F][0-9A-F]{2}\})[0-9A-F]{2,5})\}"
 _ESCAPE = re.compile(SUB + _CODE)
@@ -76,6 +78,18 @@ def parse_end(line: str) -> requests.EndForm | None:
     return None if SUB in line else requests.parse_endform(line)
 
 
+def looks_like_command(line: str) -> bool:
+    """Whether a line of a form's text was more likely meant as a command.
+
+    A start of one or two letters does not count, since those are common as names in a form.
+    """
+    text = requests.normalize(line)
+    if not _COMMAND_WORD.match(text):
+        return False
+    is_bare = any(name.startswith(text) for name in requests.USAGE)
+    return is_bare or requests.command_name(text) is not None
+
+
 class DefinitionTracker:
     """A reader of the lines that a user types, which knows when they are a form's text.
 
@@ -93,6 +107,7 @@ class DefinitionTracker:
 
     def command_sent(self, line: str) -> None:
         """Take note of a line that was sent as it is, because it is no form's text."""
+        line = apply_editing_keys(line)
         if SUB in line:
             return
         if self.name is not None:

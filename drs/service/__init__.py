@@ -4,6 +4,8 @@ Talking to a user:
 
 - `server` has `Service`, which listens for users and joins the other parts together.
 - `control` reads the lines of one control connection, and writes the replies.
+- `terminal` is a control connection that echoes and edits, for the TELNET sockets.
+- `finger` reports who is using the service.
 - `session` carries out each line, once `drs.protocol` has parsed it.
 - `definition` collects a form's text between DEFFORM and ENDFORM.
 
@@ -18,6 +20,7 @@ Running a CONNECT:
 - `job` takes one job from start to finish. Its docstring explains how a job ends.
 - `parties` connects to each of a job's two parties, by method C, I or D.
 - `relay` passes the data of one direction through its form.
+- `framing` converts between a terminal's dummy connection and the data of its forms.
 - `scheduler` shares the processor among the forms that are busy.
 
 This package knows nothing of the client, scenarios or the command line.

@@ -13,6 +13,7 @@ from twisted.python.failure import Failure
 from zope.interface import implementer
 
 from drs.events import ControlLine
+from drs.protocol.editing import apply_editing_keys
 from drs.protocol.form_text import find_lost_character
 from drs.protocol.replies import Ack, Greeting, Information, Nak, ServiceLine, encode_replies
 from drs.protocol.requests import MAX_LINE
@@ -26,6 +27,9 @@ _LINES_PER_SLICE = 16
 
 _log = Logger()
 
+_Queued = bytes | TooLong | Callable[[], None]
+"""A line to carry out, or something to do between two lines, such as to echo the second."""
+
 
 class SessionInterface(Protocol):
     """What a control connection needs of its `Session`, which carries out the lines."""
@@ -37,6 +41,9 @@ class SessionInterface(Protocol):
     @property
     def awaits_jobs(self) -> bool:
         """Whether a TERMINATE is still to come."""
+
+    def unclosed(self) -> str:
+        """The opening of the comment or literal in which a definition's next line starts."""
 
     async def dispatch(self, line: str) -> None:
         """Carry out a line and acknowledge it, or raise `Nak`."""
@@ -67,7 +74,7 @@ class ControlConnection(Nvt):
         self._host = host
         self._registry = registry
         self._splitter = LineSplitter(MAX_LINE)
-        self._lines: deque[bytes | TooLong] = deque()
+        self._lines: deque[_Queued] = deque()
         self._working = self._output_full = self._reserved = False
         self._input_over = self._quitting = False
 
@@ -75,6 +82,20 @@ class ControlConnection(Nvt):
     def user(self) -> Address:
         """The other end's receive socket, by which method C knows this connection."""
         return self.transport.getPeer()
+
+    @property
+    def takes_commands(self) -> bool:
+        # When a connection breaks, the transport delivers what it holds even though it is paused.
+        # On a reserved connection that text was meant as data, so it must not be run as commands.
+        return not (self._input_over or self._reserved)
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether every line so far has been answered."""
+        return not (self._working or self._lines)
+
+    def enqueue(self, item: _Queued) -> None:
+        self._lines.append(item)
 
     def connectionMade(self) -> None:
         self._registry[self.user] = self
@@ -94,8 +115,8 @@ class ControlConnection(Nvt):
     def inform(self, *lines: str) -> None:
         self.send(*map(Information, lines))
 
-    def acknowledge(self) -> None:
-        self.send(Ack())
+    def acknowledge(self, words: str = "") -> None:
+        self.send(Ack(words))
 
     def quit(self) -> None:
         """Close after the reply to the current line, without waiting for any TERMINATE."""
@@ -136,7 +157,7 @@ class ControlConnection(Nvt):
             return "another CONNECT has taken it"
         if self.session.defining:
             return "a definition is open on it"
-        if self._working or self._lines:
+        if not self.is_idle:
             return "it has commands to finish"
         if self.session.awaits_jobs:
             return "it controls a job of its own"
@@ -162,9 +183,7 @@ class ControlConnection(Nvt):
     # The transport calls these.
 
     def text_received(self, text: bytes) -> None:
-        # When a connection breaks, the transport delivers what it holds even though it is paused.
-        # On a reserved connection that text was meant as data, so it must not be run as commands.
-        if not (self._input_over or self._reserved):
+        if self.takes_commands:
             self._lines.extend(self._splitter.feed(text))
             self.advance()
 
@@ -210,12 +229,16 @@ class ControlConnection(Nvt):
         self._working = False
         self.advance()
 
-    async def _handle_line(self, line: bytes | TooLong) -> None:
+    async def _handle_line(self, line: _Queued) -> None:
+        if callable(line):
+            line()
+            return
         if isinstance(line, TooLong):
             self._emit_line("receive", b"(too long)")
             raise self._discard_line(f"a line is at most {MAX_LINE:,} bytes")
         self._emit_line("receive", line)
-        text = line.decode("ascii")
+        opening = self.session.unclosed if self.session.defining else None
+        text = apply_editing_keys(line.decode("ascii"), opening)
         if (index := find_lost_character(text, self.session.defining)) >= 0:
             raise self._discard_line(f"character {index + 1} of the line is not ASCII")
         await self.session.dispatch(text)

@@ -1,6 +1,7 @@
 """The text of a form, as it is typed between DEFFORM and ENDFORM."""
 
 from drs.forms import MAX_SOURCE
+from drs.forms.lexer import unclosed_opening
 from drs.protocol.form_text import unescape_line
 from drs.protocol.replies import Nak
 
@@ -13,6 +14,7 @@ class Definition:
         self._pieces: list[str] = []
         self._size = 0
         self._error: str | None = None
+        self._scanned, self._opening = 0, ""
 
     def add(self, line: str) -> None:
         piece = unescape_line(line)
@@ -25,6 +27,14 @@ class Definition:
         # An empty piece adds nothing to the size, so no limit would bound how many are kept.
         if piece:
             self._pieces.append(piece)
+
+    def unclosed(self) -> str:
+        """The opening of the comment or literal in which the next line starts, or ""."""
+        # The opening stands for all the text before it, so that no line is scanned twice.
+        rest = "".join(self._pieces[self._scanned :])
+        self._opening = unclosed_opening(f"{self._opening}\n{rest}")
+        self._scanned = len(self._pieces)
+        return self._opening
 
     def invalidate(self, cause: str) -> None:
         """Record that a line was lost, so that what is left is not stored as if it were whole."""

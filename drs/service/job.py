@@ -30,6 +30,7 @@ from twisted.internet.defer import CancelledError, Deferred, FirstError, gatherR
 from drs.forms import Form
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PartySpec
+from drs.service.framing import framing_of
 from drs.service.parties import ConnectAttempt
 from drs.service.relay import Ending, Relay
 from drs.service.scheduler import Scheduler
@@ -172,7 +173,8 @@ class Job:
             receiver, sender = self.pairs[source].receiver, self.pairs[sink].sender
             assert receiver is not None
             assert sender is not None
-            self.relays.append(Relay(self, name, form, source, receiver, sender))
+            framings = framing_of(self.pairs[source]), framing_of(self.pairs[sink])
+            self.relays.append(Relay(self, name, form, source, receiver, sender, *framings))
         self._unreported = list(self.relays)
 
     def _watch_unused_ends(self) -> None:

@@ -18,6 +18,7 @@ from drs.events import (
 )
 from drs.forms import Form
 from drs.protocol.requests import PartySpec
+from drs.service.framing import Framing
 from drs.service.scheduler import Scheduler
 from ncp_sim import Host
 from ncp_sim.clock import Timer
@@ -75,6 +76,8 @@ class Relay:
         source: PartySpec,
         receiver: Receiver,
         sender: Sender,
+        input_framing: Framing,
+        output_framing: Framing,
     ) -> None:
         self.name = name
         self.form = form
@@ -86,6 +89,7 @@ class Relay:
         self.bits_in = self.bits_out = 0
         self.machine = form.machine()
         self.job = job
+        self._input_framing, self._output_framing = input_framing, output_framing
         self._stopping: Ending | None = None
         self._scheduled = False
         self._early_close_timer = Timer(job.host.clock)
@@ -137,13 +141,17 @@ class Relay:
     # The connections call these.
 
     def _received(self, bits: Bits) -> None:
-        if self._wants_input:
+        self._put(self._input_framing.decode(bits))
+
+    def _put(self, bits: Bits) -> None:
+        if self._wants_input and len(bits):
             self.bits_in += len(bits)
             self._emit_bits(FormInput, bits)
             self.machine.put(bits)
             self._advance()
 
     def _input_ended(self, error: Exception | None) -> None:
+        self._put(self._input_framing.flush())
         self.input_over = True
         if self._wants_input and error is None:
             self._record(FormInputEnded(*self._identity))
@@ -217,7 +225,7 @@ class Relay:
         self._emit_bits(FormOutput, output)
         self.bits_out += len(output)
         if self.sender.writable:
-            self.sender.write(output)
+            self.sender.write(self._output_framing.encode(output))
         elif self.sender.error is not None and not self.sender.declined:
             self._set_ending(_broken(self.sender.error))
         else:

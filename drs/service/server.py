@@ -1,6 +1,7 @@
 """The service as a whole: it listens on its host, and gives each caller a session."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from twisted.internet.defer import maybeDeferred
@@ -8,13 +9,16 @@ from twisted.internet.interfaces import IProtocol
 
 from drs.protocol import DRS_SOCKET
 from drs.service.control import ControlConnection
+from drs.service.finger import FINGER_SOCKET, Finger
 from drs.service.job_table import JobTable
 from drs.service.repository import FormRepository, Offload
 from drs.service.session import Session
 from drs.service.store import FormStore
-from ncp_sim import Address, Host, NcpTransport, icp
+from drs.service.terminal import TerminalConnection
+from ncp_sim import Address, Host, NcpTransport, Unavailable, icp
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Cause
+from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET
 from ncp_sim.wire.addressing import is_send_socket
 
 
@@ -44,7 +48,25 @@ class Service:
         self._own_store = store is None
         self._forms = FormRepository(self.store, codepage, offload)
         self._jobs = JobTable(host, dummy_taken)
-        icp.listen(host.ncp, socket, 8, self._accept)
+        self._make_session = partial(Session, self._forms, self._jobs)
+        self._sockets: list[int] = []
+        self._listen(
+            socket, partial(ControlConnection, host, self._jobs.controls, self._make_session)
+        )
+
+    def listen_for_terminals(self) -> None:
+        """Also answer on the sockets of the old TELNET, the new TELNET and finger.
+
+        A socket on which some other program listens already is left to that program.
+        """
+        terminal = partial(TerminalConnection, self.host, self._jobs.controls, self._make_session)
+        for socket, protocol in (
+            (OLD_TELNET_SOCKET, partial(terminal, new=False)),
+            (NEW_TELNET_SOCKET, partial(terminal, new=True)),
+            (FINGER_SOCKET, partial(Finger, self._jobs)),
+        ):
+            with suppress(Unavailable):
+                self._listen(socket, protocol)
 
     @property
     def job_count(self) -> int:
@@ -58,16 +80,19 @@ class Service:
         """
         if self._jobs.stopped:
             return
-        self.host.ncp.stop_listening(self.socket)
+        for socket in self._sockets:
+            self.host.ncp.stop_listening(socket)
         self._jobs.stop()
         if self._own_store:
             self.store.close()
 
-    def _accept(self, pair: Pair) -> None:
+    def _listen(self, socket: int, protocol: Callable[[], IProtocol]) -> None:
+        icp.listen(self.host.ncp, socket, 8, partial(self._accept, protocol))
+        self._sockets.append(socket)
+
+    def _accept(self, protocol: Callable[[], IProtocol], pair: Pair) -> None:
         # An ICP that began before `stop` can finish after it.
         if self._jobs.stopped:
             pair.abort(Cause.ABORTED)
             return
-        make_session = partial(Session, self._forms, self._jobs)
-        control: IProtocol = ControlConnection(self.host, self._jobs.controls, make_session)
-        NcpTransport(self.host, pair, control).start()
+        NcpTransport(self.host, pair, protocol()).start()

@@ -38,34 +38,52 @@ class Session:
     def defining(self) -> bool:
         return self._definition is not None
 
+    def unclosed(self) -> str:
+        return "" if self._definition is None else self._definition.unclosed()
+
     async def dispatch(self, line: str) -> None:
         """Carry out one line and acknowledge it, or raise `Nak`."""
+        words = ""
         if self.uid is None:
             self.uid = requests.parse_uid(line)
         elif self._definition is not None:
-            await self._continue_definition(self.uid, self._definition, line)
+            words = await self._continue_definition(self.uid, self._definition, line)
         elif requests.normalize(line):
             request = requests.parse_request(line, self._jobs.host.map)
             if isinstance(request, requests.Connect):
                 await self._connect(self.uid, request)
                 return
             await self._run_command(self.uid, request)
-        self._control.acknowledge()
+        self._control.acknowledge(words)
 
     def line_lost(self, cause: str) -> None:
         if self._definition is not None:
             self._definition.invalidate(cause)
 
-    async def _continue_definition(self, uid: str, definition: Definition, line: str) -> None:
+    async def _continue_definition(self, uid: str, definition: Definition, line: str) -> str:
+        """Take a line of an open definition, and return any words for its ACK."""
         end = form_text.parse_end(line)
         if end is None:
             definition.add(line)
+            if form_text.looks_like_command(line):
+                return self._remind(definition)
         elif end.name != definition.name:
             raise Nak(f"the form being defined is {definition.name}; end it by that name")
         else:
             self._definition = None
             form = await self._forms.define(uid, end.name, definition.source())
             self._control.inform(*(f"warning: {warning}" for warning in form.warnings))
+        return ""
+
+    def _remind(self, definition: Definition) -> str:
+        """Tell a user who seems to have typed a command that it was taken as the form's text."""
+        name = definition.name
+        words = f"taken as text: the definition of {name} is still open; ENDFORM ({name}) ends it"
+        if not definition.unclosed():
+            return words
+        # Such a line is usual in a comment, so there it gets the same ACK as any other text.
+        self._control.inform(f"{words}, once its comment or literal is closed")
+        return ""
 
     async def _run_command(self, uid: str, request: requests.Request) -> None:
         lines: list[str] = []

@@ -3,6 +3,7 @@
 nvt             `Nvt`: the protocol at either end, which separates text from signals
 user            `UserTelnet`: the connections of one console
 line_splitter   `LineSplitter`: cuts the text into lines of limited length
+new_telnet      `NewTelnet`: the later protocol of RFC 854, for those that speak it
 """
 
 from ncp_sim.telnet.line_splitter import LineSplitter, TooLong

@@ -12,11 +12,11 @@ SLOW = "1 BYTE(,B,,8 : F(R(0))) : BYTE, (N .<=. 0); 2 (N .<=. N+1), (N .LT. 9000
 
 
 class Terminal(Process):
-    def __init__(self, net, uid=None, host="RAND-10"):
+    def __init__(self, net, uid=None, host="RAND-10", socket=0x501):
         super().__init__()
         self.net = net
         self._read = 0
-        net.run(connectProtocol(net.host(host).client_endpoint(3, 0x501), self))
+        net.run(connectProtocol(net.host(host).client_endpoint(3, socket), self))
         self.address = self.transport.getHost()
         self.name = f"{self.address.site:02X},{self.address.socket:X}"
         self.sending_name = f"{self.address.site:02X},{self.address.socket + 1:X}"
