@@ -30,6 +30,10 @@ SOURCES = {
     "at sign": ('/*\n@quit\n*/ (,B,,8) : (,A,A"\n@@",3);', b"\n@@"),
     "CR": ('/* a /*\r(,B,,8) :\r(,A,A"\r",1);\r', b"\n"),
     "DOS": (f"\ufeff/* a */\r\n{HI}\r\n\x1a", b"hi"),
+    "dialect 64": (
+        '/*dialect 64*/ THE_BYTE(,B,,8) : (,CSV,U"é,😀",), (,SP.1?,A"-1.5",2);',
+        '"é,😀"'.encode() + b"\x01\x5d",
+    ),
     "dialect": ('\ufeff/*dialect\xa0194*/ (,B,,8) : (,A,A"h" || A"i",2);', b"hi"),
 }
 SCENARIO = """

@@ -12,36 +12,35 @@ from drs.forms.syntax import (
     Descriptor,
     Expression,
     Program,
-    Rule,
     names_in,
 )
 from drs.forms.tasks import complete
 from drs.forms.values import Value
+
+_MOST_WARNINGS = 100
 
 
 def lint(program: Program, source: Source) -> None:
     """Add a warning to the source for each such term."""
     scope = new_scope(program)
     for rule in program.rules:
-        _warn_of_unreachable_terms(rule, source)
-        for term in rule.terms:
+        for previous, term in zip((None, *rule.terms), rule.terms, strict=False):
+            if len(source.warnings) >= _MOST_WARNINGS:
+                source.warn(term.span.start, "there are too many warnings to look for more")
+                return
+            # A term that fails always leaves its rule, so nothing follows a transfer on success.
+            if previous and previous.on_success:
+                source.warn(
+                    term.span.start,
+                    "this term can never run, because the one before it leaves the rule; "
+                    "move that transfer to the rule's last term",
+                )
+                break
             message = _digits_for_bytes(term.action) or _certain_failure(
                 term.action, scope, program.dialect
             )
             if message:
                 source.warn(term.span.start, message)
-
-
-def _warn_of_unreachable_terms(rule: Rule, source: Source) -> None:
-    # A term that fails always leaves its rule, so after a transfer on success nothing follows.
-    for term, following in zip(rule.terms, rule.terms[1:], strict=False):
-        if term.on_success:
-            source.warn(
-                following.span.start,
-                "this term can never run, because the one before it leaves the rule; "
-                "move that transfer to the rule's last term",
-            )
-            return
 
 
 def _digits_for_bytes(action: Action) -> str | None:

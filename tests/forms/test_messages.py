@@ -56,6 +56,12 @@ def test_a_sound_form_draws_none(source):
     assert Form(source).warnings == ()
 
 
+def test_a_flood_of_warnings_is_cut_short():
+    warnings = Form("(,E,,300);" * 500).warnings
+    assert len(warnings) == 101
+    assert "too many warnings" in warnings[-1].message
+
+
 RECORDS = """
     (,A,A"H",), (,A,,8);
     K(,A,,1), (K .EQ. A"D"), (,A,,2), (,A,A"=",);
