@@ -208,7 +208,9 @@ class _Parser(TokenReader):
 
     def _type_name(self, what: str) -> DataType:
         token, types = self._token, _TYPES[self._dialect]
-        if token.kind != "name" or token.text not in TYPES_64:
+        # Z is next to A and X on a keyboard, so outside dialect 64 it is most likely a typing slip.
+        is_slip = token.text == "Z" and not self._is_extended and self._following.kind == ","
+        if token.kind != "name" or token.text not in TYPES_64 or is_slip:
             raise self._expected(f"{what} ({', '.join(types)})")
         if token.text not in types:
             home = 194 if token.text in TYPES_194 else EXTENDED

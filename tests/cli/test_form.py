@@ -63,6 +63,7 @@ def test_dialect_applies_to_files_and_not_to_the_library():
     [
         ("apply seven.form", b"x", 0, "seven.form returned 7\n"),
         ("apply E2A", b"\x4a\xc1\x4a", 0, "2 characters with no ASCII twin"),
+        ("apply cut.form", b"\x09\x0a\x64", 0, "2 numbers overflowed"),
         ("apply COPY", b"", 0, "standard input is empty"),
         ("apply A2E", b"ab\xe9", 1, "offset 2 (E9): rule 1, term 1"),
         ("trace A2E", b"ab\xe9", 1, "fails at a byte over 7F"),
@@ -83,6 +84,7 @@ def test_dialect_applies_to_files_and_not_to_the_library():
 )
 def test_what_happened_is_told_on_standard_error(command, data, status, words):
     save("seven.form", "(:U(R(7)));")
+    save("cut.form", "N(,B,,8) : (,A,N,1);")
     result = drs(command, data)
     assert result.exit_code == status
     assert words in result.stderr

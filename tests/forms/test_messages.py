@@ -82,15 +82,10 @@ def test_the_rule_that_got_furthest_is_blamed(record, blame):
     assert Form(RECORDS).apply(b"T12" * 1000 + record).error.endswith(blame)
 
 
-def interpreted(source, data):
-    machine = Form(source).machine(compiled=False)
-    return machine.feed(data) + machine.finish(), machine
-
-
 def test_finding_the_rule_to_blame_emits_nothing_and_counts_nothing():
-    output, machine = interpreted(': (,A,100,1), (,A,E"é",); (,A,A"x",);', b"y")
-    assert (output, machine.overflows, machine.substitutions) == (b"0?", 1, 1)
-    assert "rule 2, term 1" in machine.error
+    result = Form(': (,A,100,1), (,A,E"é",); (,A,A"x",);').apply(b"y")
+    assert (result.output, result.overflows, result.substitutions) == (b"0?", 1, 1)
+    assert "rule 2, term 1" in result.error
 
 
 @pytest.mark.parametrize(
@@ -107,5 +102,5 @@ def test_finding_the_rule_to_blame_emits_nothing_and_counts_nothing():
     ],
 )
 def test_the_rfcs_dialects_count_the_numbers_that_they_cut_or_wrap(source, output, overflows):
-    emitted, machine = interpreted(source, b"")
-    assert (emitted, machine.overflows) == (output, overflows)
+    result = Form(source).apply(b"")
+    assert (result.output, result.overflows) == (output, overflows)

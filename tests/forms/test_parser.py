@@ -58,6 +58,8 @@ def test_literals(literal, expected):
         ("12;", 1, 4, "at least one term"),
         ("W(,A,1);", 1, 7, "expected ',' after the value"),
         ("W(,A,,1)\r\n  : W\r  W(,Q,,1);", 3, 6, "expected a type (B, O, X, E, A), but found 'Q'"),
+        ("W(,Z,,1);", 1, 4, "expected a type (B, O, X, E, A), but found 'Z'"),
+        ("W(,Z.2,,1);", 1, 4, "open it with /*dialect 64*/"),
         ("W(,A,,1) (,A,,1)", 1, 10, "expected ',', ':' or ';'"),
         ("W(,A,,1) : ;", 1, 12, "expected a term"),
         ("W(,A,,1", 1, 8, "but found the end of the form"),
