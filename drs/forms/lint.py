@@ -21,7 +21,7 @@ _MOST_WARNINGS = 100
 
 
 def lint(program: Program, source: Source) -> None:
-    """Add a warning to the source for each such term."""
+    """Add a warning to the source for each term that cannot do what was meant."""
     scope = new_scope(program)
     for rule in program.rules:
         for previous, term in zip((None, *rule.terms), rule.terms, strict=False):
@@ -62,8 +62,7 @@ def _certain_failure(action: Action, scope: Scope, dialect: int) -> str | None:
     try:
         match action:
             case Descriptor(type=DataType()):
-                action = _constant_part(action, dialect)
-                complete(scope.field(action, is_input=True))
+                complete(scope.field(_constant_part(action, dialect), is_input=True))
             case Assignment(_, value) if _is_constant(value):
                 complete(scope.value(value))
             case Comparison(left, _, right) if _is_constant(left) and _is_constant(right):
@@ -90,13 +89,13 @@ def _is_constant(expression: Expression | None) -> bool:
 
 
 def _cure(term: Descriptor, scope: Scope, dialect: int) -> str:
-    """How to write a field that is too long for one value, if that is what is wrong."""
-    kind = term.type
+    """What to write in place of a descriptor that is certain to fail."""
+    kind, constant = term.type, _constant_part(term, dialect)
     assert isinstance(kind, DataType)
     try:
         count, length = (
             1 if part is None else complete(scope.number(part))
-            for part in (term.replication, term.length)
+            for part in (constant.replication, constant.length)
         )
     except FormFailure:
         return ""
@@ -109,6 +108,6 @@ def _cure(term: Descriptor, scope: Scope, dialect: int) -> str:
         return "; give the field a length that suits its value" if term.value is not None else ""
     if not kind.alphabet and units * kind.unit <= 64:
         return f"; open the form with /*dialect {EXTENDED}*/, whose values have 64 bits"
-    if term.name is None and term.value is None and count == 1:
+    if term.name is None and term.value is None and term.replication is None:
         return f"; replicate it, as in ({length},{kind.name},,{'' if dialect == 138 else 1})"
     return "; split it into several terms"

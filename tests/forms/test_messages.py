@@ -11,6 +11,7 @@ from drs.forms import Form
         ("(,E,,300);", 1, "limit of 256 characters; replicate it, as in (300,E,,1)"),
         ("/*dialect 138*/(,E,,300);", 16, "replicate it, as in (300,E,,)"),
         ("(,A,,1), T(,E,,300);", 10, "split it into several terms"),
+        ("T(,A,,1) : (,E,T,300);", 12, "split it into several terms"),
         ("T(100,E,,3);", 1, "split it into several terms"),
         ("N(,A,,1) : (N,E,N,200+100);", 12, "a value of 300 characters"),
         ("W(,B,,36);", 1, "limit of 32 bits; open the form with /*dialect 64*/"),
