@@ -46,6 +46,8 @@ class MapLine:
 
     imps: tuple[int, int]
     speed: float
+    delay: float | None = None
+    """In seconds, if the map gives one in place of that of the IMPs' distance."""
 
 
 @event("imp", "start")

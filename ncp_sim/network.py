@@ -236,6 +236,8 @@ def _shortened(lines: list[str]) -> list[str]:
 def start_event(time: float, map: Map, seed: int) -> EventMapping:
     """The first event of a trace, as observers get it."""
     imps = [events.MapImp(**asdict(imp)) for imp in map.imps.values()]
-    lines = [events.MapLine(ends, speed) for ends, speed in map.speeds.items()]
+    lines = [
+        events.MapLine(ends, speed, map.delays.get(ends)) for ends, speed in map.speeds.items()
+    ]
     hosts = {site: name for name, site in map.hosts.items()}
     return events.Start(0, FORMAT, seed, imps, lines, hosts, t=time).to_mapping()

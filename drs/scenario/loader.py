@@ -29,6 +29,7 @@ _KINDS = ("process", "telnet", *SERVICES, "refuse")
 _ACTIONS_AND_FAULTS = ACTIONS | FAULTS
 _OPTIONS = dict.fromkeys(key for each in _ACTIONS_AND_FAULTS.values() for key in each.options)
 _DEFAULT_PATIENCE = 300
+_MAX_DELAY_SECONDS = 10
 
 
 def shipped_names() -> list[str]:
@@ -117,15 +118,17 @@ def _read_map(network: Table) -> Map:
             map = Map([*map.imps.values(), new], [], {})
     given = set()
     for line in network.tables("lines"):
-        line.allow(("between", "speed"), "a line")
+        line.allow(("between", "speed", "delay"), "a line")
         with line.errors_at("between"):
             one, other = sorted(map.imp(name).number for name in line.names("between", 2))
             if (one, other) in given:
                 raise ValueError("this line is given twice")
             given.add((one, other))
-            speeds = map.speeds | {(one, other): line.number("speed", 1, 10**9, LINE_SPEED)}
-            lines = [Line(*ends, speed) for ends, speed in speeds.items()]
-            map = Map(map.imps.values(), lines, map.hosts)
+            speed = line.number("speed", 1, 10**9, LINE_SPEED)
+            delay = line.number("delay", 0, _MAX_DELAY_SECONDS) if "delay" in line else None
+            lines = dict(zip(map.speeds, map.lines, strict=True))
+            lines[one, other] = Line(one, other, speed, delay)
+            map = Map(map.imps.values(), lines.values(), map.hosts)
     hosts = network.table("hosts")
     for name in hosts:
         site = hosts.hexadecimal(name, map.site)

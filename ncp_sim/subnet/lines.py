@@ -11,9 +11,8 @@ from ncp_sim import events
 from ncp_sim.subnet.map import Map
 from ncp_sim.trace import Trace
 
-# These two are the model's own choices: two thirds of the speed of light, and the wait after
-# which an IMP that has had no acknowledgement sends its copy again.
-_KILOMETRES_A_SECOND = 200_000
+# An IMP that has had no acknowledgement sends its copy again after this wait, which is the model's
+# own choice.
 _RETRANSMIT_AFTER = 0.125
 
 
@@ -63,7 +62,7 @@ class Lines:
         self._crashes = dict.fromkeys(map.imps, 0)
         self._routes: dict[int, dict[int, _Channel]] = {}
         for (one, other), speed in map.speeds.items():
-            delay = map.imps[one].kilometres_to(map.imps[other]) / _KILOMETRES_A_SECOND
+            delay = map.delays.get((one, other), map.imps[one].seconds_to(map.imps[other]))
             self._channels[one][other] = _Channel(one, other, 1 / speed, delay)
             self._channels[other][one] = _Channel(other, one, 1 / speed, delay)
 
@@ -147,7 +146,7 @@ class Lines:
             packet.lost()
 
     def _toward(self, destination: int) -> dict[int, _Channel]:
-        """The line that each IMP uses for a destination: by fewest hops, then least distance."""
+        """The line that each IMP uses for a destination: by fewest hops, then least delay."""
         if destination in self._routes:
             return self._routes[destination]
         ways: dict[int, _Channel] = {}

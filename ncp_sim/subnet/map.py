@@ -10,6 +10,8 @@ from ncp_sim.wire.addressing import format_site
 
 LINE_SPEED = 50_000
 _EARTH_RADIUS_KM = 6371
+# Two thirds of the speed of light, which is the model's own choice.
+_KILOMETRES_A_SECOND = 200_000
 _HEX_SITE = re.compile(r"(?:0X)?([0-9A-F]{1,2})")
 _NAME = re.compile(r"[A-Z][A-Z0-9-]*")
 
@@ -35,6 +37,10 @@ class Imp:
         haversine = sin((there - here) / 2) ** 2 + cos(here) * cos(there) * sin(across / 2) ** 2
         return 2 * _EARTH_RADIUS_KM * asin(min(1.0, sqrt(haversine)))
 
+    def seconds_to(self, other: "Imp") -> float:
+        """The time that a signal takes over that distance."""
+        return self.kilometres_to(other) / _KILOMETRES_A_SECOND
+
 
 @dataclass(frozen=True)
 class Line:
@@ -43,6 +49,8 @@ class Line:
     one: str | int
     other: str | int
     speed: float = LINE_SPEED
+    delay: float | None = None
+    """The seconds that a bit takes from end to end. With None, the IMPs' distance decides."""
 
 
 class Map:
@@ -54,6 +62,8 @@ class Map:
         self.imps: dict[int, Imp] = {}
         self.speeds: dict[tuple[int, int], float] = {}
         """The speed of each line, by its IMPs' numbers, the lower first."""
+        self.delays: dict[tuple[int, int], float] = {}
+        """The delay of each line that was given one, by the same keys."""
         self.hosts: dict[str, int] = {}
         self._imp_numbers: dict[str, int] = {}
         self._host_names: dict[int, str] = {}
@@ -66,7 +76,7 @@ class Map:
 
     @property
     def lines(self) -> list[Line]:
-        return [Line(*ends, speed) for ends, speed in self.speeds.items()]
+        return [Line(*ends, speed, self.delays.get(ends)) for ends, speed in self.speeds.items()]
 
     def site(self, host: str | int) -> int:
         """The site of a host given by name, by number, or by hexadecimal digits."""
@@ -155,6 +165,10 @@ class Map:
             raise ValueError(f"{between} is given twice")
         if not 0 < line.speed < inf:
             raise ValueError(f"{between} needs a speed above zero")
+        if line.delay is not None:
+            if not 0 <= line.delay < inf:
+                raise ValueError(f"{between} needs a delay of zero or more seconds")
+            self.delays[ends] = line.delay
         self.speeds[ends] = line.speed
 
     def _add_host(self, name: str, site: int) -> None:
