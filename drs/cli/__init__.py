@@ -2,7 +2,7 @@
 
 The subcommands:
 
-- `run` has `drs run` and `drs demo`, and `run_outputs` their story, trace and pages.
+- `run` has `drs run` and `drs demo`, and `run_outputs` what they print and write.
 - `form` has `drs form`. `form_source` finds the form, `form_filter` runs data through it, and
   `form_input` looks for signs that a library form has been given the wrong kind of file.
 - `serve`, `console`, `soak` and `decode` each have the subcommand of that name.

@@ -1,13 +1,20 @@
 """`drs run` and `drs demo`."""
 
-import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 
 import click
 
 from drs.cli.errors import InputError
-from drs.cli.run_outputs import reporting, reporting_in_folder, story_printer, tracing
+from drs.cli.run_outputs import (
+    check_distinct,
+    measuring,
+    reporting,
+    reporting_in_folder,
+    story_printer,
+    tracing,
+)
 from drs.cli.writing import print_lines
 from drs.report.story import Story
 from drs.scenario import Scenario, ScenarioError, load, play, shipped_names
@@ -31,7 +38,7 @@ def demo(report: str | None, verbose: int) -> None:
     """Run the four figures of RFC 166, and tell the story of each."""
     scenarios = _load_all(_FIGURES)
     with reporting_in_folder(report, scenarios) as recordings:
-        failures = _play_all(scenarios, None, None, verbose, recordings)
+        failures = _play_all(scenarios, None, story_printer(quiet=False), verbose, [recordings])
     _exit(failures)
 
 
@@ -42,6 +49,9 @@ def demo(report: str | None, verbose: int) -> None:
 @click.option("--seed", type=int, metavar="N", help="Use this seed in place of the scenario's.")
 @click.option("--trace", metavar="FILE", help="Write every event, as JSON Lines.")
 @click.option("--report", metavar="FILE", help="Write a page that replays the run, as HTML.")
+@click.option("--stats", is_flag=True, help="Print the statistics of each flow and each line.")
+@click.option("--stats-csv", metavar="FILE", help="Write the statistics, as CSV.")
+@click.option("--stats-json", metavar="FILE", help="Write them as JSON, with series over time.")
 @_verbose
 def run(
     scenarios: tuple[str, ...],
@@ -50,6 +60,9 @@ def run(
     seed: int | None,
     trace: str | None,
     report: str | None,
+    stats: bool,
+    stats_csv: str | None,
+    stats_json: str | None,
     verbose: int,
 ) -> None:
     """Run scenarios in simulated time, and tell what happens.
@@ -64,14 +77,29 @@ def run(
     elif show:
         for scenario in _load_all(scenarios):
             print_lines(printable(line.expandtabs()) for line in scenario.text.splitlines())
-    elif trace and report and os.path.realpath(trace) == os.path.realpath(report):
-        raise click.UsageError("--trace and --report name the same file; give each its own")
     else:
+        outputs = {
+            "--trace": trace,
+            "--report": report,
+            "--stats-csv": stats_csv,
+            "--stats-json": stats_json,
+        }
+        check_distinct(outputs)
         loaded = _load_all(scenarios)
-        with reporting(report, loaded) as recordings:
-            # With a trace or a page on standard output, there is no room there for the story.
-            quiet = "-" in (trace, report)
-            failures = _play_all(loaded, seed, trace, verbose, recordings, quiet)
+        # With another output on standard output, there is no room there for the story.
+        quiet = "-" in outputs.values()
+        if stats and quiet:
+            raise click.UsageError("--stats prints on standard output; write the others to files")
+        print_story = story_printer(quiet)
+        with ExitStack() as stack:
+            observers = [
+                stack.enter_context(reporting(report, loaded)),
+                stack.enter_context(tracing(trace, loaded)),
+                stack.enter_context(
+                    measuring(print_story if stats else None, stats_csv, stats_json, loaded)
+                ),
+            ]
+            failures = _play_all(loaded, seed, print_story, verbose, observers)
         _exit(failures)
 
 
@@ -85,29 +113,26 @@ def _load_all(names: Sequence[str]) -> list[Scenario]:
 def _play_all(
     scenarios: list[Scenario],
     seed: int | None,
-    trace: str | None,
+    print_story: Callable[[str], None],
     verbose: int,
-    recordings: Sequence[Observer],
-    quiet: bool = False,
+    outputs: Sequence[Sequence[Observer]],
 ) -> list[str]:
     """Play the scenarios, and return a line for each failure.
 
-    `recordings` has one observer for each scenario, or is empty if no page was asked for.
+    Each of the `outputs` has one observer for each scenario, or is empty if it was not asked for.
     """
     failures = []
-    with tracing(trace, scenarios) as tracers:
-        print_story = story_printer(quiet)
-        for number, scenario in enumerate(scenarios):
-            if number:
-                print_story("\n")
-            observers: list[Observer] = [Story(print_story, verbose), *tracers]
-            observers += recordings[number : number + 1]
-            try:
-                outcome = play(scenario, seed, observers)
-            except ScenarioError as error:
-                raise InputError(str(error)) from None
-            if outcome.failure is not None:
-                failures.append(f"{scenario.path}: {outcome.failure}")
+    for number, scenario in enumerate(scenarios):
+        if number:
+            print_story("\n")
+        observers: list[Observer] = [Story(print_story, verbose)]
+        observers += [each[number] for each in outputs if each]
+        try:
+            outcome = play(scenario, seed, observers)
+        except ScenarioError as error:
+            raise InputError(str(error)) from None
+        if outcome.failure is not None:
+            failures.append(f"{scenario.path}: {outcome.failure}")
     return failures
 
 

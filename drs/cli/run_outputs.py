@@ -1,20 +1,30 @@
-"""The outputs of `drs run` and `drs demo`: the story, the trace and the pages."""
+"""The outputs of `drs run` and `drs demo`: the story, the trace, the statistics and the pages."""
 
 import os
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 
 import click
 
 from drs.cli.errors import InputError
 from drs.cli.trace_file import open_trace
 from drs.cli.writing import open_output, print_lines
+from drs.events import ScenarioEnded
 from drs.scenario import Scenario
 from drs.text import printable
+from ncp_sim.event_format import EventMapping, from_mapping
 from ncp_sim.trace import Observer
 
 _INDEX = "index.html"
+
+
+def check_distinct(outputs: Mapping[str, str | None]) -> None:
+    """Refuse two options that name one file. `outputs` has each option's path, if it was given."""
+    options: dict[str, str] = {}
+    for option, path in outputs.items():
+        if path and (other := options.setdefault(os.path.realpath(path), option)) != option:
+            raise click.UsageError(f"{other} and {option} name the same file; give each its own")
 
 
 def story_printer(quiet: bool) -> Callable[[str], None]:
@@ -34,12 +44,51 @@ def story_printer(quiet: bool) -> Callable[[str], None]:
 
 @contextmanager
 def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observer]]:
-    """Yield the observer that writes the trace, in a list that is empty if there is no path."""
+    """Yield an observer for each scenario. All of them write to the one trace."""
     if path is None:
         yield []
         return
     with open_trace(path, _inputs(scenarios)) as record:
-        yield [record]
+        yield [record] * len(scenarios)
+
+
+@contextmanager
+def measuring(
+    show: Callable[[str], None] | None,
+    csv_path: str | None,
+    json_path: str | None,
+    scenarios: list[Scenario],
+) -> Iterator[list[Observer]]:
+    """Yield an observer for each scenario, and afterwards write the statistics of them all.
+
+    `show` is given each scenario's tables as soon as it ends, so that they follow its story.
+    """
+    if show is None and csv_path is None and json_path is None:
+        yield []
+        return
+    from drs import stats  # Only a run with statistics pays for this.
+
+    statistics, summaries = stats.Statistics(), []
+
+    def observe(mapping: EventMapping) -> None:
+        if event := from_mapping(mapping):
+            statistics.add(event)
+        if isinstance(event, ScenarioEnded):
+            summaries.append(statistics.summary())
+            if show is not None:
+                show(f"\n{stats.to_text(summaries[-1])}")
+
+    with ExitStack() as stack:
+        files = [
+            (stack.enter_context(open_output(path, _inputs(scenarios))), to_format)
+            for path, to_format in ((csv_path, stats.to_csv), (json_path, stats.to_json))
+            if path is not None
+        ]
+        yield [observe] * len(scenarios)
+        for output, to_format in files:
+            text = to_format(summaries)
+            # Excel reads a file as UTF-8 only if it begins with a byte-order mark.
+            output.write(text.encode("ascii" if text.isascii() else "utf-8-sig"))
 
 
 @contextmanager

@@ -103,3 +103,21 @@ def test_separate_processes_write_the_same_bytes():
     )
     assert first.count(b"\n") > 500
     assert first == second
+
+
+def test_statistics_follow_each_story_and_go_to_files(drs, tmp_path):
+    files = ["--stats-csv", "s.csv", "--stats-json", "s.json"]
+    story = drs("run", "reroute", "figure3", "--stats", *files).stdout
+    assert (
+        story.index("reroute passed") < story.index("sender > receiver") < story.index("Figure 3")
+    )
+    runs = json.loads((tmp_path / "s.json").read_text())["runs"]
+    assert [run["name"] for run in runs] == ["reroute", "figure3"]
+    assert runs[0]["flows"][0]["bytes"] == 10_000
+    assert "\nreroute,flow,sender,receiver,0x01," in (tmp_path / "s.csv").read_text()
+
+
+def test_statistics_on_standard_output_replace_the_story(drs):
+    assert drs("run", "reroute", "--stats-csv", "-").stdout.startswith("scenario,kind,")
+    assert drs("run", "reroute", "--stats-csv", "-", "--stats").exit_code == 2
+    assert drs("run", "reroute", "--stats-csv", "x", "--trace", "x").exit_code == 2
