@@ -5,6 +5,7 @@ import resource
 import shutil
 import signal
 import sqlite3
+import subprocess
 import tempfile
 import time
 from contextlib import closing, contextmanager
@@ -31,6 +32,11 @@ def path(tmp_path):
 def sql(path, script):
     with closing(sqlite3.connect(path)) as database:
         database.executescript(script)
+
+
+def dump(path):
+    with closing(sqlite3.connect(path)) as database:
+        return "\n".join(database.iterdump())
 
 
 def serve(net, store):
@@ -200,7 +206,27 @@ def foreign_with_a_log(path):
         shutil.copy(f"{live}-wal", f"{path}-wal")
 
 
+def unmarked(change):
+    """A database with no application ID, which differs by this change from a restored store."""
+
+    def make(path):
+        script = change(dump(path))
+        path.unlink()
+        sql(path, script)
+
+    return make
+
+
+LOOKALIKES = {
+    "another table too": lambda script: script + "CREATE TABLE notes (text);",
+    "another column": lambda script: script + "ALTER TABLE forms ADD COLUMN owner;",
+    "another key": lambda script: script.replace("KEY (uid, name)", "KEY (name)"),
+    "other types": lambda script: script.replace("uid TEXT", "uid INTEGER"),
+    "its own version": lambda script: script + "PRAGMA user_version = 7;",
+    "its own ID": lambda script: script + "PRAGMA application_id = 7;",
+}
 UNUSABLE = {
+    **{name: (unmarked(change), "some other program") for name, change in LOOKALIKES.items()},
     "text": (lambda path: path.write_text(SWAP * 50), "some other kind of file"),
     "one byte": (lambda path: path.write_text("\n"), "some other kind of file"),
     "cut short": (lambda path: os.truncate(path, 5000), "is damaged"),
@@ -235,3 +261,125 @@ def test_damage_while_serving_gets_a_nak_that_hides_the_path(arpanet, path):
         path.write_bytes(b"\xff" * 8192)
         assert terminal.define("NEW", SWAP).startswith("NAK the form store is damaged")
     assert path.read_bytes() == b"\xff" * 8192
+
+
+def by_shell(command):
+    """Copy by a command of the `sqlite3` program, and run any SQL that it prints on the copy."""
+
+    def run(path, copy):
+        if not shutil.which("sqlite3"):
+            pytest.skip("the sqlite3 program is not installed")
+        words = ["sqlite3", path, command.format(copy=copy)]
+        printed = subprocess.run(words, capture_output=True, check=True).stdout
+        if not copy.exists():
+            subprocess.run(["sqlite3", copy], input=printed, check=True)
+
+    return run
+
+
+def by_backup(path, copy):
+    with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
+        source.backup(target)
+
+
+COPIES = {
+    "iterdump": lambda path, copy: sql(copy, dump(path)),
+    "iterdump, then tuned": lambda path, copy: sql(
+        copy, dump(path) + "CREATE INDEX n ON forms (name); ANALYZE; PRAGMA journal_mode = WAL;"
+    ),
+    "iterdump, as UTF-16": lambda path, copy: sql(copy, "PRAGMA encoding = 'UTF-16';" + dump(path)),
+    "backup": by_backup,
+    "VACUUM INTO": lambda path, copy: sql(path, f"VACUUM INTO '{copy}'"),
+    ".dump": by_shell(".dump"),
+    ".clone": by_shell(".clone '{copy}'"),
+}
+
+
+@pytest.mark.parametrize("make_copy", COPIES.values(), ids=list(COPIES))
+def test_a_copy_opens_whole_and_takes_changes(path, make_copy):
+    awkward = "/* Ann's \u00a2;\n\\n */\n" + SWAP
+    with FormStore(path) as store:
+        store.save("BOB", "1", awkward)
+    copy = path.with_name("copy.db")
+    make_copy(path, copy)
+    with FormStore(copy) as store:
+        assert (store.load("ANN", "OLD"), store.load("BOB", "1")) == (SWAP, awkward)
+        store.save("ANN", "OLD", "changed")
+        assert (store.names("ANN"), store.load("ANN", "OLD")) == (["OLD"], "changed")
+    # The header has the user version at byte 60, and the application ID at byte 68.
+    header = copy.read_bytes()
+    assert (header[60:64], header[68:72]) == (b"\0\0\0\1", b"DRS ")
+
+
+def test_a_restored_dump_that_cannot_be_written_still_opens(path, monkeypatch):
+    monkeypatch.setattr("drs.service.store._WAIT_FOR_LOCK", 0.01)
+    copy = path.with_name("copy.db")
+    sql(copy, dump(path))
+    with closing(sqlite3.connect(copy)) as other:
+        other.execute("BEGIN IMMEDIATE")
+        with FormStore(copy) as store:
+            assert store.load("ANN", "OLD") == SWAP
+
+
+class TestWhileOpen:
+    @pytest.fixture
+    def store(self, path):
+        with FormStore(path) as store:
+            yield store
+
+    @pytest.fixture
+    def other(self, path):
+        """A second store, made by as many changes as the first, so SQLite's counters are equal."""
+        with FormStore(path.with_name("other.db")) as store:
+            store.save("ANN", "OTHER", SWAP)
+        return store.path
+
+    def test_a_store_that_is_replaced_is_read_and_neither_file_is_changed(
+        self, arpanet, path, store, other
+    ):
+        terminal, before = serve(arpanet, store), other.read_bytes()
+        other.replace(path)
+        for reply in terminal.define("NEW", SWAP), terminal.ask("PURGE (OLD)"):
+            assert reply.startswith("NAK the form store was replaced while it was open")
+        assert (store.load("ANN", "OLD"), path.read_bytes()) == (SWAP, before)
+
+    def test_the_journal_of_a_replacement_is_left_alone(self, path, store, other):
+        other.replace(path)
+        with closing(sqlite3.connect(path)) as writer:
+            writer.execute("DELETE FROM forms")
+            with pytest.raises(StoreError, match="was replaced"):
+                store.names("ANN")
+            writer.commit()
+
+    def test_a_store_that_is_deleted_is_read_and_takes_no_change(self, path, store):
+        path.unlink()
+        with pytest.raises(StoreError, match="was moved or deleted"):
+            store.save("ANN", "NEW", SWAP)
+        assert (store.names("ANN"), list(path.parent.iterdir())) == (["OLD"], [])
+
+    def test_a_store_that_is_moved_takes_changes_when_it_is_back(self, path, store):
+        aside = path.rename(path.with_name("aside.db"))
+        with pytest.raises(StoreError, match="was moved or deleted"):
+            store.save("ANN", "NEW", SWAP)
+        aside.rename(path)
+        store.save("ANN", "NEW", SWAP)
+        assert store.names("ANN") == ["NEW", "OLD"]
+
+    def test_a_store_that_is_copied_over_ours_is_used_whole(self, path, store, other):
+        assert store.names("ANN") == ["OLD"]
+        shutil.copy2(other, path)
+        store.save("ANN", "NEW", SWAP)
+        with FormStore(path) as again:
+            assert again.names("ANN") == store.names("ANN") == ["NEW", "OTHER"]
+
+    @pytest.mark.parametrize(
+        ("script", "cause"),
+        [("", "was emptied"), ("CREATE TABLE forms (a, b, c)", "some other program")],
+    )
+    def test_any_other_file_that_is_copied_over_it_is_left_alone(self, path, store, script, cause):
+        stranger = path.with_name("stranger.db")
+        sql(stranger, script)
+        shutil.copy(stranger, path)
+        with pytest.raises(StoreError, match=cause):
+            store.save("ANN", "NEW", SWAP)
+        assert path.read_bytes() == stranger.read_bytes()
