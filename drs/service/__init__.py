@@ -20,6 +20,7 @@ Running a CONNECT:
 - `job` takes one job from start to finish. Its docstring explains how a job ends.
 - `parties` connects to each of a job's two parties, by method C, I or D.
 - `relay` passes the data of one direction through its form.
+- `ending` has the codes and reasons with which a form can end.
 - `framing` converts between a terminal's dummy connection and the data of its forms.
 - `scheduler` shares the processor among the forms that are busy.
 

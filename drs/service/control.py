@@ -77,6 +77,8 @@ class ControlConnection(Nvt):
         self._lines: deque[_Queued] = deque()
         self._working = self._output_full = self._reserved = False
         self._input_over = self._quitting = False
+        self._unended = 0
+        """How many bytes have come since the last line end."""
 
     @property
     def user(self) -> Address:
@@ -176,11 +178,21 @@ class ControlConnection(Nvt):
         self._reserved = False
         self.advance()
 
+    def take_unended_bits(self) -> int:
+        """The size of the line in hand. A job that names both halves of a dummy hears it once."""
+        count, self._unended = self._unended, 0
+        return 8 * count
+
     def detach(self) -> Pair:
         self._unregister()
         return self.transport.detach()
 
     # The transport calls these.
+
+    def dataReceived(self, data: bytes) -> None:
+        _, line_end, rest = data.rpartition(b"\n")
+        self._unended = len(rest) + (0 if line_end else self._unended)
+        super().dataReceived(data)
 
     def text_received(self, text: bytes) -> None:
         if self.takes_commands:

@@ -4,19 +4,30 @@ A job has one relay for each form: one in a simplex job, and two in a duplex. A 
 its form has an `Ending` and both its input and its output connection have closed. Only then is its
 TERMINATE sent, because until the output has closed, some of it could still be lost.
 
+Every bit that reaches this host goes through its form and is delivered, or else its loss is told:
+the TERMINATE has an error code and a reason, and the receiver's connection is broken off. What a
+form leaves unread when it returns is no loss, since the form chose that.
+
 Some endings concern one direction alone. When a form's input ends, the form finishes what it has,
-and its output is delivered and closed. When a receiver closes early, the relay closes its input.
-Either way that form is reported as soon as it is over, and the other direction runs on.
+and its output is delivered and closed. When a receiver closes early, the job closes that form's
+input. Either way that form is reported as soon as it is over, and the other direction runs on.
 
-A return, a failure or a broken connection ends the whole job, through `shut_down`, in four steps:
+A return, a failure or a broken connection ends the whole job, through `shut_down`. The relay that
+caused it reads and drops any further input, while its output is delivered and closed. What the
+other relay of a duplex does depends on the cause:
 
-1. Each relay stops taking input. It still reads and drops what comes, and its form works through
-   what it was already given.
-2. Each output is delivered and closed.
-3. The inputs are closed, and then any connection that the job held but did not use.
-4. The forms are reported, starting with the one that caused the ending.
+- After a failure or a break it is stopped. It takes no more input, and its form works through what
+  it was already given. Then its output is delivered and broken off.
+- After a return it winds down, because a reply may be on its way. It runs on until the first
+  relay's output has closed, and then we close its input. Only when that CLS has been answered do we
+  know whether any data crossed it. If none did, the form meets the end of its input, and its output
+  closes cleanly. If some did, or the form is left with part of a record, the output is broken off.
 
-An ABORT skips the waiting: it closes every connection at once, and discards undelivered output.
+When every output has closed, the inputs that remain are closed, and then any connection that the
+job held but did not use. Last, the forms are reported, with the one that caused the ending first.
+
+An ABORT discards what is undelivered, and closes the inputs at once. Each output is broken off if
+any of its data was discarded or crosses the input's CLS, and is closed cleanly if none was.
 
 Connections close in whatever order the network brings. So no code waits for one step to finish.
 A relay calls `advance_ending` after each change, and that takes whichever step has become due.
@@ -25,14 +36,16 @@ A relay calls `advance_ending` after each change, and that takes whichever step 
 from collections.abc import Callable
 from functools import partial
 
+from bitstring import Bits
 from twisted.internet.defer import CancelledError, Deferred, FirstError, gatherResults
 
 from drs.forms import Form
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PartySpec
+from drs.service.ending import Ending, describe_size
 from drs.service.framing import framing_of
 from drs.service.parties import ConnectAttempt
-from drs.service.relay import Ending, Relay
+from drs.service.relay import Relay
 from drs.service.scheduler import Scheduler
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
@@ -54,7 +67,7 @@ class Job:
         scheduler: Scheduler,
         attempts: list[ConnectAttempt],
         forms: list[tuple[str, Form]],
-        terminated: Callable[[Relay], None],
+        terminated: Callable[["Job", Relay], None],
         finished: Callable[["Job"], None],
     ) -> None:
         self.number = number
@@ -72,6 +85,8 @@ class Job:
         self._abort_reason = ""
         self._unreported: list[Relay] = []
         self._unused_ends: list[Connection] = []
+        self._idle_bits = 0
+        """How much a simplex job's receiver has sent on the unused half of its dummy."""
         self._shutting_down = False
 
     async def connect(self) -> None:
@@ -120,6 +135,18 @@ class Job:
             for party in self.pairs
         )
 
+    def notes(self, relay: Relay) -> list[str]:
+        """Lines for this form's TERMINATE, about what a dummy sent that was no form's input."""
+        notes = []
+        for attempt in self._attempts:
+            if attempt.unended_bits and (attempt.party == relay.source or not self.duplex):
+                size = describe_size(attempt.unended_bits)
+                notes.append(f"{attempt.party} had begun a line before the CONNECT; {size} dropped")
+        if self._idle_bits:
+            size = describe_size(self._idle_bits)
+            notes.append(f"a simplex job does not read what its receiver sends; {size} dropped")
+        return notes
+
     # The relays call these.
 
     def shut_down(self, first: Relay, others: Ending) -> None:
@@ -128,17 +155,16 @@ class Job:
             return
         self._shutting_down = True
         self._unreported.sort(key=lambda relay: relay is not first)
-        for relay in self.relays:
-            if relay is not first:
-                relay.stop(others)
+        if other := self._opposite(first):
+            if others.is_error:
+                other.stop(others)
+            else:
+                other.wind_down(others)
 
     def advance_ending(self) -> None:
         """Take the next step toward the end, if one is due."""
-        # Inputs close after outputs. At the first CLS some hosts close both connections of a pair,
-        # and would lose any output that they had not yet read.
-        if self._shutting_down and all(each.output_over and each.ending for each in self.relays):
-            for relay in self.relays:
-                relay.receiver.abort(relay.cause)
+        for relay in self.relays:
+            self._close_input_if_due(relay)
         if all(relay.over for relay in self.relays):
             for end in list(self._unused_ends):
                 end.abort(self.relays[0].cause)
@@ -153,6 +179,26 @@ class Job:
     @property
     def _ends(self) -> list[Connection]:
         return [end for pair in self.pairs.values() for end in pair.ends]
+
+    def _opposite(self, relay: Relay) -> Relay | None:
+        """The other relay of a duplex, which writes to the party that this one reads."""
+        return next((each for each in self.relays if each is not relay), None)
+
+    def _close_input_if_due(self, relay: Relay) -> None:
+        # A party's input closes after the output to it. At the first CLS, or at a break, some hosts
+        # close both connections of a pair, and would lose any output that they had not yet read.
+        opposite = self._opposite(relay)
+        if self._shutting_down and all(each.output_over and each.ending for each in self.relays):
+            relay.receiver.abort(relay.cause)
+        elif opposite is None or opposite.output_over:
+            if relay.closed_early:
+                relay.receiver.abort(relay.cause)
+            else:
+                relay.close_input_if_winding_down()
+        elif relay.closed_early and opposite.receiver.state is State.OPEN:
+            # The party that closed early is still sending, so there is no end to wait for. A plain
+            # close stops this direction, and leaves the other one running.
+            relay.receiver.abort()
 
     async def _both_connected(self, connecting: Deferred[list[None]]) -> None:
         try:
@@ -184,9 +230,15 @@ class Job:
         for end in list(self._unused_ends):
             end.on_end(partial(self._unused_end_closed, end))
             if isinstance(end, Receiver):
+                end.on_data = self._idle_data_received
                 end.resume()
 
+    def _idle_data_received(self, bits: Bits) -> None:
+        self._idle_bits += len(bits)
+
     def _unused_end_closed(self, end: Connection, error: Exception | None) -> None:
+        if isinstance(end, Receiver):
+            self._idle_bits += end.dropped
         self._unused_ends.remove(end)
         self.advance_ending()
 
@@ -194,4 +246,4 @@ class Job:
         self._unreported = [relay for relay in self._unreported if relay not in relays]
         for relay in relays:
             relay.emit_end()
-            self._terminated(relay)
+            self._terminated(self, relay)

@@ -53,7 +53,7 @@ class JobTable:
         user: PartySpec,
         server: PartySpec,
         forms: list[tuple[str, Form]],
-        terminated: Callable[[Relay], None],
+        terminated: Callable[[Job, Relay], None],
     ) -> Job:
         """A job whose parties are connected, ready to start."""
         if self.stopped:

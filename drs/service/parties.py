@@ -21,6 +21,7 @@ class DummyConnection(Protocol):
     def release(self) -> None: ...
     @property
     def is_open(self) -> bool: ...
+    def take_unended_bits(self) -> int: ...
 
 
 class ConnectAttempt:
@@ -32,6 +33,8 @@ class ConnectAttempt:
 
     def __init__(self, party: PartySpec, dummy: DummyConnection | None) -> None:
         self.party = party
+        self.unended_bits = 0
+        """The size of a line that the dummy had begun when it was taken, which is dropped."""
         self._dummy = dummy
         self._pair = Pair()
         self._connecting: Deferred[None] = succeed(None)
@@ -49,7 +52,10 @@ class ConnectAttempt:
             raise Nak(f"{self.party} closed its dummy connection")
 
     def take(self) -> Pair:
-        return self._pair if self._dummy is None else self._dummy.detach()
+        if self._dummy is None:
+            return self._pair
+        self.unended_bits = self._dummy.take_unended_bits()
+        return self._dummy.detach()
 
     def undo(self) -> None:
         self._connecting.cancel()

@@ -1,6 +1,5 @@
 """One direction of a reconfiguration: a connection in, a form, and a connection out."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from bitstring import Bits
@@ -18,35 +17,25 @@ from drs.events import (
 )
 from drs.forms import Form
 from drs.protocol.requests import PartySpec
+from drs.service.ending import (
+    ABORTED,
+    BROKEN,
+    FAILED,
+    Ending,
+    connection_broke,
+    cut_short,
+    describe_size,
+)
 from drs.service.framing import Framing
 from drs.service.scheduler import Scheduler
 from ncp_sim import Host
 from ncp_sim.clock import Timer
-from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Receiver, Sender
+from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Receiver, Sender, State
 
-# The codes that the service itself gives in a TERMINATE.
-FAILED, ABORTED, BROKEN = -1, -2, -3
+# A form takes up to this many zero bits at the end of its input for padding.
+_MAX_PADDING = 7
 
 _log = Logger()
-
-
-@dataclass(frozen=True)
-class Ending:
-    """How a form ended: the code for its TERMINATE, and any reason to send before that."""
-
-    code: int
-    reason: str | None = None
-    cause: Cause | None = None
-    """If set, the parties are told that their connections broke, and did not just close."""
-
-    @property
-    def is_error(self) -> bool:
-        """Whether something went wrong. A form is free to return a negative code of its own."""
-        return self.code < 0 and self.reason is not None
-
-
-def _broken(error: Exception) -> Ending:
-    return Ending(BROKEN, str(error), Cause.RELAY_BROKEN)
 
 
 class JobInterface(Protocol):
@@ -66,6 +55,9 @@ class Relay:
 
     It reads only while the form is waiting for input and the output has room. A slow receiver
     therefore stalls the sender, and nothing piles up in the service.
+
+    It closes its output cleanly only when that holds all that the form makes of the input which
+    reached this host. The docstring of `job` explains when each of the ways to stop it is used.
     """
 
     def __init__(
@@ -86,13 +78,22 @@ class Relay:
         self.sender = sender
         self.ending: Ending | None = None
         self.input_over = self.output_over = False
+        self.closed_early = False
+        """Whether the party that receives the output closed before the form had done with it."""
         self.bits_in = self.bits_out = 0
         self.machine = form.machine()
         self.job = job
         self._input_framing, self._output_framing = input_framing, output_framing
         self._stopping: Ending | None = None
-        self._scheduled = False
+        """The ending that `stop` gave, which takes effect when the form has no more to do."""
+        self._winding_down: Ending | None = None
+        """The ending that `wind_down` gave, which takes effect if no input is lost."""
+        self._form_saw_end = self._aborted = self._scheduled = False
+        self._last_bits = Bits()
+        """The end of the input so far: as much of it as could be padding."""
         self._early_close_timer = Timer(job.host.clock)
+        # The other relay of a duplex can end, and make this one read, before this one has started.
+        receiver.on_data = self._received
 
     @property
     def over(self) -> bool:
@@ -106,7 +107,6 @@ class Relay:
         self._record(FormStarted(*self._identity, self.name, self.form.source, self.form.codepage))
 
     def start(self) -> None:
-        self.receiver.on_data = self._received
         self.sender.on_drain = self._advance
         self.receiver.on_end(self._input_ended)
         self.sender.on_end(self._output_ended)
@@ -118,13 +118,30 @@ class Relay:
             self._stopping = ending
             self._advance()
 
+    def wind_down(self, ending: Ending) -> None:
+        """Run on until the input has closed, and then take this ending, unless input was lost."""
+        # If the party has closed already, we hold its whole stream, and the form ends as usual.
+        if self.receiver.state is State.OPEN:
+            self._winding_down = ending
+        self._early_close_timer.stop()
+
+    def close_input_if_winding_down(self) -> None:
+        if self._winding_down and self._wants_input and self.receiver.state is State.OPEN:
+            self.receiver.abort()
+
     def abort(self, reason: str) -> None:
-        # If output is discarded, break the connection, so the receiver knows that it lacks some.
-        truncated = self.sender.unsent >= self.sender.byte_size or self._has_work
-        if not self.over:
-            self._set_ending(Ending(ABORTED, reason))
-        self.sender.abort(Cause.ABORTED if truncated else None)
-        self.receiver.abort()
+        """End now, and break both connections off if that discards any data."""
+        if self.over or self._aborted:
+            return
+        self._aborted = True
+        running = self.ending is None
+        discards = self.sender.unsent or (running and (self.receiver.unread or self._holds_data()))
+        cause = self.cause or (Cause.ABORTED if discards else None)
+        self._set_ending(Ending(ABORTED, reason, cause))
+        # Otherwise data could yet cross our CLS, so `_input_ended` decides how the output closes.
+        if cause or not running or self.input_over:
+            self.sender.abort(cause)
+        self.receiver.abort(cause)
 
     @property
     def _wants_input(self) -> bool:
@@ -138,6 +155,24 @@ class Relay:
     def _may_work(self) -> bool:
         return self._has_work and not (self._scheduled or self.sender.full)
 
+    @property
+    def _unconsumed(self) -> int:
+        """The number of bits that the form was given and has not consumed, unless it is padding."""
+        count = self.bits_in - self.machine.bits_read
+        is_padding = 0 < count <= _MAX_PADDING and not self._last_bits[-count:].any(1)
+        return 0 if is_padding else count
+
+    def _holds_data(self) -> bool:
+        """Whether the form has more to give. Asking ends its input, so it cannot be run on."""
+        if self.machine.busy or len(self._input_framing.flush()):
+            return True
+        # A form can hold data in its names, as PACK does with a run. Only the end brings that out.
+        self.machine.end()
+        output = self._run_slice()
+        if output is None or len(output):
+            return True
+        return bool(self.machine.busy or self.machine.error or self._unconsumed)
+
     # The connections call these.
 
     def _received(self, bits: Bits) -> None:
@@ -146,6 +181,7 @@ class Relay:
     def _put(self, bits: Bits) -> None:
         if self._wants_input and len(bits):
             self.bits_in += len(bits)
+            self._last_bits = (self._last_bits + bits[-_MAX_PADDING:])[-_MAX_PADDING:]
             self._emit_bits(FormInput, bits)
             self.machine.put(bits)
             self._advance()
@@ -153,34 +189,46 @@ class Relay:
     def _input_ended(self, error: Exception | None) -> None:
         self._put(self._input_framing.flush())
         self.input_over = True
-        if self._wants_input and error is None:
-            self._record(FormInputEnded(*self._identity))
-            self.machine.end()
+        dropped = self.receiver.dropped
+        if self._aborted:
+            self.sender.abort(Cause.ABORTED if error or dropped else None)
+        elif not self._wants_input:
+            pass
+        elif error is not None:
+            self.job.shut_down(self, connection_broke(error))
+            self.stop(connection_broke(error))
+        elif self._winding_down is None:
+            self._end_input()
+        elif dropped:
+            late = describe_size(dropped)
+            self.stop(cut_short(f"{self._winding_down.reason}; {late} of input came too late"))
+        else:
             self._advance()
-        elif self._wants_input and error is not None:
-            self.job.shut_down(self, _broken(error))
-            self.stop(_broken(error))
         self.job.advance_ending()
 
     def _output_ended(self, error: Exception | None) -> None:
         self.output_over = True
         if error is not None and not self.sender.declined:
-            self._undelivered(_broken(error))
-            self.job.shut_down(self, _broken(error))
+            self._undelivered(connection_broke(error))
+            self.job.shut_down(self, connection_broke(error))
             self._advance()
         elif error is not None or (self.ending is None and not self.job.duplex):
-            self._closed_early()
+            self._receiver_closed_early(Cause.RELAY_BROKEN)
         elif self.ending is None:
             # A party that hangs up closes both of its connections. The other party then normally
             # closes too, which ends this form's input. So this counts as an early close only if
             # the form produces more output, or has not ended when the timer runs out.
-            self._early_close_timer.start(RESPONSE_TIMEOUT, self._closed_early)
+            if self._winding_down is None:
+                self._early_close_timer.start(RESPONSE_TIMEOUT, self._receiver_closed_early, None)
             self._advance()
         self.job.advance_ending()
 
-    def _closed_early(self) -> None:
-        self._undelivered(Ending(BROKEN, f"the receiver at {self.sender.foreign} closed early"))
-        self.receiver.abort()
+    def _receiver_closed_early(self, cause: Cause | None) -> None:
+        """End with -3. The job then closes the input, and breaks it off if there is a cause."""
+        self.closed_early = True
+        reason = f"the receiver at {self.sender.foreign} closed early"
+        self._undelivered(Ending(BROKEN, reason, cause))
+        self._advance()
         self.job.advance_ending()
 
     def _undelivered(self, ending: Ending) -> None:
@@ -201,6 +249,10 @@ class Relay:
             self._form_ended(self.machine.code, self.machine.error)
         elif self.ending is None and self._stopping is not None and not self.machine.busy:
             self._close(self._stopping)
+        elif self._wants_input and self.input_over and not (self._form_saw_end or self._has_work):
+            # A form that is winding down sees the end only when it has used all that it can. So
+            # any return before this point was one that it made on purpose.
+            self._end_input()
         # Input that is not wanted is still read, and dropped. Otherwise a party could block while
         # it writes, and never come to read the output that we are waiting to deliver.
         if self._wants_input and (self.machine.busy or self.sender.full):
@@ -212,12 +264,24 @@ class Relay:
         self._scheduled = False
         self._advance()
 
-    def _work(self) -> None:
+    def _end_input(self) -> None:
+        self._form_saw_end = True
+        self._record(FormInputEnded(*self._identity))
+        self.machine.end()
+        self._advance()
+
+    def _run_slice(self) -> Bits | None:
+        """The output of one slice of work, or None if the machine raised an exception."""
         try:
-            output = self.machine.work()
+            return self.machine.work()
         except Exception:
             # The exception must not reach the NCP, which called us and which other jobs depend on.
             _log.failure("form {name} broke the machine", name=self.name)
+            return None
+
+    def _work(self) -> None:
+        output = self._run_slice()
+        if output is None:
             self._form_ended(FAILED, "the service failed; its operator has the details")
             return
         if not len(output):
@@ -227,16 +291,30 @@ class Relay:
         if self.sender.writable:
             self.sender.write(self._output_framing.encode(output))
         elif self.sender.error is not None and not self.sender.declined:
-            self._set_ending(_broken(self.sender.error))
+            self._set_ending(connection_broke(self.sender.error))
         else:
-            self._closed_early()
+            self._receiver_closed_early(Cause.RELAY_BROKEN)
 
     def _form_ended(self, code: int, error: str | None) -> None:
+        if self._winding_down is not None and self._form_saw_end:
+            self._close(self._ending_after_wind_down(self._winding_down, error))
+        elif error is not None:
+            self.job.shut_down(self, cut_short(f"stopped because form {self.name} failed"))
+            # A break drops a part of a byte. All that the form made must go out, so fill it first.
+            self.sender.write(Bits.from_zeros(-self.sender.unsent % self.sender.byte_size))
+            self._close(Ending(code, error, Cause.ABORTED))
+        else:
+            if self.machine.returned:
+                self.job.shut_down(self, Ending(0, f"stopped because form {self.name} returned"))
+            self._close(Ending(code))
+
+    def _ending_after_wind_down(self, stopped: Ending, error: str | None) -> Ending:
+        """The ending of a form whose input ended because the other form returned."""
+        if unused := self._unconsumed:
+            return cut_short(f"{stopped.reason}; {describe_size(unused)} of input went unused")
         if error is not None:
-            self.job.shut_down(self, Ending(BROKEN, f"stopped because form {self.name} failed"))
-        elif self.machine.returned:
-            self.job.shut_down(self, Ending(0, f"stopped because form {self.name} returned"))
-        self._close(Ending(code, error))
+            return cut_short(f"{stopped.reason}; its input was cut short: {error}")
+        return stopped
 
     def _close(self, ending: Ending) -> None:
         self._set_ending(ending)

@@ -117,20 +117,21 @@ class Session:
         self._control.send(_connect_ack(job))
         job.start()
 
-    def _terminated(self, relay: Relay) -> None:
+    def _terminated(self, job: Job, relay: Relay) -> None:
         """Send a form's TERMINATE, after any lines that explain it."""
         assert relay.ending is not None
         code, reason, party = relay.ending.code, relay.ending.reason, relay.source
         if reason is None and code != 0 and relay.form.source == _library_source(relay.name):
             reason = catalog.explain(relay.name, code)
         notes = [reason] if reason else []
+        notes += job.notes(relay)
         if count := relay.machine.substitutions:
             notes.append(f"characters with no ASCII twin, sent as '?': {count}")
         self._unreported.remove(relay)
         # A TERMINATE names a form only by the socket that it read. With method I several forms may
         # have called the same socket, and the user then needs to be told which one is meant.
         if any(other.source.address == party.address for other in self._unreported):
-            self._control.send(WhichForm(relay.job.number, party.role))
+            self._control.send(WhichForm(job.number, party.role))
         self._control.inform(*(f"{relay.name}: {note}" for note in notes))
         self._control.send(Terminate(party.address, code))
         self._control.advance()

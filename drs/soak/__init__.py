@@ -9,6 +9,7 @@ A seed is first turned into a plan, which is then run on a new network and check
 - `party` is the protocol at each end of a job, which sends its planned data.
 - `user` is the protocol on a user's control connection, which checks each reply.
 - `flow_control` checks each message between a host and its IMP as it passes.
+- `metering` counts the data in those messages, for each connection of the service.
 - `final_checks` checks the jobs and the hosts' tables once the network is quiet.
 - `findings` lists the invariants, and collects the violations and the coverage of a run.
 - `runner` runs each seed twice, and spreads many seeds over the processors.

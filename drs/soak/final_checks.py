@@ -1,12 +1,16 @@
 """The checks that are made when the network has gone quiet."""
 
+from dataclasses import dataclass
+
 from drs.soak.findings import Invariant
 from drs.soak.form_generators import Expected, filled, from_octets
+from drs.soak.metering import Reading
 from drs.soak.party import PartyConnection, PlannedConnection
 from drs.soak.plan import CloseMode, FlowPlan
 from drs.soak.simulation import JobRun, Simulation
 from drs.soak.user import TerminateLine
 from ncp_sim import Broken
+from ncp_sim.ncp import Connection
 
 _ABORTED, _BROKEN = -2, -3
 _ACK = from_octets(b"ACK\r\n")
@@ -71,6 +75,26 @@ def _check_cause(simulation: Simulation, connection: PlannedConnection, name: st
         simulation.findings.report(Invariant.CAUSE, f"{name} was told only {connection.error!r}")
 
 
+@dataclass(frozen=True)
+class _Passage:
+    """What became of the input that reached the service's host, in one direction of a job."""
+
+    arrived: Reading
+    made: Expected
+    """What the form makes of that input, if the input ends there."""
+    due: str
+    """That output, as the receiver's connection carries it."""
+    sent: int
+    """How many bits the service's host sent to the receiver."""
+    returned_on_purpose: bool
+    """Whether that input makes the form return even if it does not end there."""
+
+    def lost_input(self, stopped: bool) -> bool:
+        """Whether some of the input could not go through the form, which did not choose that."""
+        unread = stopped and self.made.left_input and not self.returned_on_purpose
+        return self.made.failed or unread
+
+
 class JobChecker:
     """The checks of one job, which compare what its parties and user saw with what was due."""
 
@@ -125,12 +149,10 @@ class JobChecker:
         summary = f"{_name(sink)} got {len(got)} of the {len(due)} bits from form {flow.form.name}"
         # When one form of a duplex returns or fails, the other is stopped where it has got to.
         stopped = other.returned or other.failed
-        agreed = _common_prefix_length(got, due)
-        # The last byte of a stopped form's output is filled with zeros, which are not errors.
-        only_fill = (
-            stopped and "1" not in got[agreed:] and len(got) - agreed < flow.sink.receive_byte_size
-        )
-        if agreed < len(got) and not only_fill:
+        passage = self._passage(flow)
+        # A return ends the other form's input, which can bring out a last record or some fill.
+        ended_there = other.returned and passage.due.startswith(got)
+        if (agreed := _common_prefix_length(got, due)) < len(got) and not ended_there:
             self._report(Invariant.PREFIX, f"{summary}, and bit {agreed} is wrong")
         if run.acknowledged is None and not got:
             return  # The CONNECT had no reply, so the job may never have begun.
@@ -143,25 +165,76 @@ class JobChecker:
         self._count("streams", "whole" if whole else "cut short")
         self._count("traffic", "octets checked", len(got) // 8)
         ending = run.control.terminations.get((flow.source.site, self._ends[flow.source].socket))
+        self._check_for_loss(flow, passage, ending)
         if ending is not None:
-            self._check_ending(flow, ending, expected, other)
+            self._check_ending(flow, ending, expected, other, passage)
             claims_all = ending.code >= 0 and not (other.returned and ending.explained)
             if claims_all and not whole and sink.saw_clean_end and not sink.stopped_reading:
                 self._report(Invariant.NO_SILENT_GAP, f"{summary}, with the code {ending.code}")
         elif run.acknowledged and run.control.could_read_every_reply:
             self._report(Invariant.TERMINATE, f"none came for form {flow.form.name}")
 
+    def _passage(self, flow: FlowPlan) -> _Passage:
+        source, sink = self._ends[flow.source], self._ends[flow.sink]
+        arrived = self._reading(source.transport.pair.sender if source.connected else None)
+        left = self._reading(sink.transport.pair.receiver if sink.connected else None)
+        stream = filled(source.written, flow.source.send_byte_size)[: arrived.bits]
+        made = flow.form.apply(stream, ended=True)
+        return _Passage(
+            arrived,
+            made,
+            due=filled(made.output, flow.sink.receive_byte_size),
+            sent=left.bits - sink.greeting_bits,
+            returned_on_purpose=made.returned and flow.form.apply(stream, ended=False).returned,
+        )
+
+    def _reading(self, party_end: Connection | None) -> Reading:
+        """The data that the service's host sent or received on a party's connection."""
+        if party_end is None:
+            return Reading()
+        return self._simulation.meter.reading(party_end.foreign.socket, party_end.local)
+
+    def _check_for_loss(
+        self, flow: FlowPlan, passage: _Passage, ending: TerminateLine | None
+    ) -> None:
+        """Report input that was lost in the service, unless the user and receiver are told."""
+        sink = self._ends[flow.sink]
+        # The service gives 0 or -2 with a reason to a form whose input it ended itself.
+        stopped = ending is not None and ending.explained and ending.code in (0, _ABORTED)
+        if passage.sent == len(passage.due) and not passage.lost_input(stopped):
+            return
+        self._count("streams", "lost in the service")
+        summary = (
+            f"{passage.arrived.bits} bits reached form {flow.form.name}, and "
+            f"{passage.sent} of the {len(passage.due)} that it makes of them were sent"
+        )
+        if sink.saw_clean_end and not sink.stopped_reading:
+            self._report(Invariant.NO_SILENT_LOSS, f"{summary}, but the close was clean")
+        if ending is not None and not (ending.code < 0 and ending.explained):
+            self._report(Invariant.NO_SILENT_LOSS, f"{summary}, but the code was {ending.code}")
+
     def _check_ending(
-        self, flow: FlowPlan, ending: TerminateLine, expected: Expected, other: Expected
+        self,
+        flow: FlowPlan,
+        ending: TerminateLine,
+        expected: Expected,
+        other: Expected,
+        passage: _Passage,
     ) -> None:
         """Report a TERMINATE that neither the form's input nor an event of the run explains."""
         code, explained = ending.code, ending.explained
         may_break = self._may_break or other.failed or self._ends[flow.sink].stopped_reading
+        lost = (
+            passage.arrived.crossed_cls
+            or passage.sent < len(passage.due)
+            or passage.lost_input(stopped=True)
+        )
         explanations = {
             "returned": code == expected.code and expected.returned,
             "failed": code == expected.code and expected.failed and explained,
             "end of input": code == expected.code == 0 and not explained,
             "stopped by a return": code == 0 and other.returned and explained,
+            "cut short by a return": code == _BROKEN and other.returned and lost and explained,
             "ABORT": code == _ABORTED and self._job_run.abort_typed and explained,
             "broken": code == _BROKEN and may_break and explained,
         }

@@ -13,6 +13,7 @@ class Invariant(Enum):
     PREFIX = "a receiver gets a prefix of what the form makes of the input"
     WHOLE = "a receiver gets all of the output when nothing broke"
     NO_SILENT_GAP = "a stream that is cut short never passes for a whole one"
+    NO_SILENT_LOSS = "every bit that reaches the service is delivered, or its loss is told"
     CAUSE = "every party of a broken connection learns of it, with a cause"
     REPLY = "each control line gets one reply"
     TERMINATE = "each ending gets one TERMINATE, with the right code"

@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from struct import Struct
 
 from drs.soak.findings import Findings, Invariant
-from ncp_sim import Host
+from drs.soak.metering import Meter
+from ncp_sim import Address, Host
 from ncp_sim.subnet import Port
 
 _REGULAR = 0
@@ -28,8 +29,9 @@ _Sockets = tuple[int, int]  # this host's send socket, and the other's receive s
 
 @dataclass
 class _Allocation:
-    """The messages and bits that a host may still send on one link, and their byte size."""
+    """The messages and bits that a host may still send on one link, and whose they are."""
 
+    sockets: _Sockets = (0, 0)
     byte_size: int = 0
     messages: int = 0
     bits: int = 0
@@ -54,6 +56,7 @@ class FlowState:
         if sockets in self.links and sockets in self.sizes:
             link = self.links[sockets]
             self.allocations[link] = self.early.pop(link, _Allocation())
+            self.allocations[link].sockets = sockets
             self.allocations[link].byte_size = self.sizes[sockets]
 
     def allocation(self, link: int) -> _Allocation | None:
@@ -64,10 +67,12 @@ class FlowControlChecker:
     """A checker that stands between a host and its IMP's port, and passes every message on.
 
     To the host it is the port, and to the port it is the host. It reports a message that exceeds
-    its allocation, or that is sent before the previous one on its link has been answered.
+    its allocation, or that is sent before the previous one on its link has been answered. It also
+    enters the data that passes in `meter`.
     """
 
     def __init__(self, host: Host, port: Port, findings: Findings) -> None:
+        self.meter = Meter()
         self._host = host
         self._port = port
         self._findings = findings
@@ -105,6 +110,9 @@ class FlowControlChecker:
         elif kind == _REGULAR and not link:
             for opcode, fields in _commands(message):
                 self._command_received(site, opcode, fields)
+        elif kind == _REGULAR and len(message) >= _HEADER.size:
+            *_, byte_size, count = _HEADER.unpack_from(message)
+            self.meter.data_received(site, link, byte_size * count)
         self._host.message_received(message)
 
     def imp_ready(self, ready: bool) -> None:
@@ -123,18 +131,23 @@ class FlowControlChecker:
             self._report(Invariant.ALLOCATION, site, link, f"{what} and {allocation.bits} bits")
         allocation.messages -= 1
         allocation.bits -= byte_size * count
+        local, foreign = allocation.sockets
+        self.meter.reading(local, Address(site, foreign)).bits += byte_size * count
 
     def _command_sent(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
         state = self._states[site]
         if opcode != _RRP:
             # A host that sends other commands is not waiting for an RRP, or has given up.
             self._resetting.discard(site)
-        if opcode == _STR:
+        if opcode == _RTS:
+            self.meter.rts_sent(fields[0], Address(site, fields[1]), fields[2])
+        elif opcode == _STR:
             sockets = fields[0], fields[1]
             state.sizes[sockets] = fields[2]
             state.open_if_matched(sockets)
         elif opcode == _CLS:
             sockets = fields[0], fields[1]
+            self.meter.reading(fields[0], Address(site, fields[1])).cls_sent = True
             link, size = state.links.pop(sockets, None), state.sizes.pop(sockets, None)
             if link and size:
                 state.allocations.pop(link, None)
@@ -159,6 +172,8 @@ class FlowControlChecker:
             state.links[sockets] = fields[2]
             state.early[fields[2]] = _Allocation()
             state.open_if_matched(sockets)
+        elif opcode == _CLS:
+            self.meter.reading(fields[1], Address(site, fields[0])).cls_received = True
         elif opcode == _ALL and (allocation := state.allocation(fields[0])):
             allocation.messages += fields[1]
             allocation.bits += fields[2]

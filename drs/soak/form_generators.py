@@ -25,6 +25,8 @@ class Expected:
     """None if the form is still waiting for input."""
     returned: bool = False
     """Whether the code came from an R(n) in the form."""
+    left_input: bool = False
+    """Whether the form returned with more than padding unread."""
 
     @property
     def failed(self) -> bool:
@@ -46,7 +48,8 @@ class LibraryForm:
         pieces = []
         while machine.busy:
             pieces.append(machine.work().bin)
-        return Expected("".join(pieces), machine.code, machine.returned)
+        left_input = machine.returned and not _is_padding(stream[machine.bits_read :])
+        return Expected("".join(pieces), machine.code, machine.returned, left_input)
 
 
 @dataclass(frozen=True)
@@ -91,10 +94,11 @@ class RecordForm:
         output, rest = "".join(pieces), stream[at:]
         if a == self.marker:
             returned = self.code is not None
-            return Expected(output, self.code if returned else FAILED, returned)
+            left_input = returned and not _is_padding(rest[self.a :])
+            return Expected(output, self.code if returned else FAILED, returned, left_input)
         if not ended:
             return Expected(output, None)
-        return Expected(output, FAILED if len(rest) > _PADDING or "1" in rest else 0)
+        return Expected(output, 0 if _is_padding(rest) else FAILED)
 
 
 ReferenceForm = LibraryForm | RecordForm
@@ -132,6 +136,10 @@ def draw_form(random: Random, name: str, byte_size: int) -> tuple[ReferenceForm,
             code = random.choice([None, None, None, 0, 1, 7, 1971, -1, -2, -3])
             return RecordForm(name, a, b, layout, marker, code), stream
     return RecordForm(name, a, b, layout), stream
+
+
+def _is_padding(rest: str) -> bool:
+    return len(rest) <= _PADDING and "1" not in rest
 
 
 @cache

@@ -54,6 +54,8 @@ class PartyConnection(PlannedConnection):
         """Whether its input ended with a close, and not with an error."""
         self.stopped_reading = False
         """Whether it closed both directions or aborted before its input had ended."""
+        self.greeting_bits = 0
+        """The size of the greeting, which comes before the job's output on a dummy connection."""
         self._steps = deque(party.steps)
         self._next_step = Timer(clock)
         self._stall = Timer(clock)
@@ -95,6 +97,7 @@ class PartyConnection(PlannedConnection):
     def bits_received(self, bits: Bits) -> None:
         # The greeting is the whole of a dummy connection's first message.
         if self.party.method == "C" and not self.greeted.called:
+            self.greeting_bits = len(bits)
             self.greeted.callback(None)
         else:
             super().bits_received(bits)

@@ -56,9 +56,12 @@ class Simulation:
         self.controls: list[UserConnection] = []
         for observer in observers:
             net.observe(observer)
-        for host in net.hosts:
-            # The checker attaches itself to the host and its port, which keep it alive.
-            FlowControlChecker(host, net.subnet.ports[host.site], findings)
+        # Each checker attaches itself to its host and that host's port, which keep it alive.
+        checkers = {
+            host.site: FlowControlChecker(host, net.subnet.ports[host.site], findings)
+            for host in net.hosts
+        }
+        self.meter = checkers[plan.drs_site].meter
         self.service = Service(net.host(plan.drs_site))
 
     def play(self) -> None:

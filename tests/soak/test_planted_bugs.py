@@ -8,8 +8,9 @@ from twisted.internet.defer import fail
 
 from drs.protocol.replies import Ack, Nak, Terminate
 from drs.service.control import ControlConnection
+from drs.service.ending import ABORTED, FAILED, Ending, cut_short
 from drs.service.job import Job
-from drs.service.relay import ABORTED, Ending, Relay
+from drs.service.relay import Relay
 from drs.service.session import Session
 from drs.soak import Invariant, run_seed
 from ncp_sim.ncp import Cause, Connection, Receiver, Sender
@@ -85,6 +86,31 @@ def an_abort_is_reported_as_success(real, self):
     real(self)
 
 
+@planted_bug(Invariant.NO_SILENT_LOSS, "the code was 0", Relay, "wind_down", seed=9)
+def a_return_stops_the_other_form_at_once(real, self, ending):
+    self.stop(ending)
+
+
+@planted_bug(Invariant.NO_SILENT_LOSS, "was clean", Receiver, "message_crossed_cls", seed=19)
+def data_that_crosses_our_cls_is_not_counted(real, self, message):
+    pass
+
+
+@planted_bug(Invariant.NO_SILENT_LOSS, "was clean", Relay, "_holds_data", seed=43)
+def an_abort_overlooks_a_part_of_a_record(real, self):
+    return self.machine.busy
+
+
+@planted_bug(Invariant.NO_SILENT_LOSS, "was clean", Relay, "_close", seed=13)
+def a_failed_form_closes_cleanly(real, self, ending):
+    real(self, replace(ending, cause=None) if ending.code == FAILED else ending)
+
+
+@planted_bug(Invariant.TERMINATE, "ended with -3", Relay, "_ending_after_wind_down", seed=14)
+def a_loss_is_told_where_there_is_none(real, self, stopped, error):
+    return cut_short(stopped.reason)
+
+
 @planted_bug(Invariant.CAUSE, "the other end is gone", Peer, "_check_liveness", seed=2)
 def nobody_probes_a_silent_host(real, self):
     pass
@@ -119,7 +145,7 @@ def a_bad_line_is_acknowledged(real, self, *lines):
 
 
 @planted_bug(Invariant.TERMINATE, "none came", Session, "_terminated", seed=10)
-def an_ending_gets_no_terminate(real, self, ended):
+def an_ending_gets_no_terminate(real, self, job, ended):
     self._unreported.remove(ended)
 
 
