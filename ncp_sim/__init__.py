@@ -10,7 +10,9 @@ The layers, from the bottom up. Each imports only those before it.
     transport   a pair as a Twisted transport, made of `transport_reader`, `transport_writer`
                 and, after `startTLS`, `tls`
     endpoints   Twisted's client and server endpoints, which make those transports
-    host        one host: an NCP, and the endpoints that its processes use
+    inet        the IPv4 addresses and TCP ports that stand for sites and sockets
+    reactor     a reactor for one host, whose `listenTCP` and `connectTCP` use ICP
+    host        one host: an NCP, and the endpoints and reactor that its processes use
     telnet      the TELNET of 1971
     services    echo, discard and a host directory
     scripted    a protocol that sends, records and closes, for tests and scenarios
@@ -39,6 +41,7 @@ from ncp_sim.clock import Clock
 from ncp_sim.errors import Broken, HostDead, Refused, Stuck, TimedOut, Unavailable
 from ncp_sim.faults import Faults
 from ncp_sim.host import Host
+from ncp_sim.inet import socket_of_port
 from ncp_sim.network import Network
 from ncp_sim.subnet import ARPANET_1971, Imp, Line, Map
 from ncp_sim.trace import json_lines
@@ -62,4 +65,5 @@ __all__ = [
     "TimedOut",
     "Unavailable",
     "json_lines",
+    "socket_of_port",
 ]

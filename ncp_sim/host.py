@@ -1,8 +1,8 @@
 """A host: an NCP, its link to an IMP, and the endpoints that its processes use."""
 
 from collections.abc import Callable, Coroutine
-from functools import partial
-from typing import Any, Protocol
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Protocol
 
 from twisted.internet.defer import Deferred
 from twisted.internet.interfaces import (
@@ -29,6 +29,9 @@ from ncp_sim.wire.addressing import (
     send_socket_of,
 )
 from ncp_sim.wire.checks import check_byte_size
+
+if TYPE_CHECKING:
+    from ncp_sim.reactor import HostReactor
 
 _Listen = Callable[[Ncp, int, int, Callable[[direct.Pair], None]], None]
 _Connect = Callable[[Ncp, int, int, int, int], Coroutine[Any, Any, direct.Pair]]
@@ -75,6 +78,14 @@ class Host:
 
     def __repr__(self) -> str:
         return f"<Host {self.name} at site {format_site(self.site)}>"
+
+    @cached_property
+    def reactor(self) -> "HostReactor":
+        """This host's reactor, for code that calls `listenTCP` or `connectTCP`."""
+        # Twisted's TCP modules load OpenSSL, which would slow the start of every command.
+        from ncp_sim.reactor import HostReactor
+
+        return HostReactor(self)
 
     def server_endpoint(self, socket: int | str, *, byte_size: int = 8) -> IStreamServerEndpoint:
         """Listens by ICP, for any number of callers."""

@@ -40,9 +40,20 @@ async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
         return await connect_duplex(ncp, user + 2, site, exchange.server, byte_size)
 
 
-def listen(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
-    """The server's side, for any number of callers."""
-    ncp.listen(socket, lambda request: accept_when_open(_answer(ncp, request, byte_size), accept))
+def listen(
+    ncp: Ncp,
+    socket: int,
+    byte_size: int,
+    accept: Callable[[Pair], None],
+    only_site: int | None = None,
+) -> None:
+    """The server's side, for any number of callers. With `only_site`, it refuses other sites."""
+
+    def answer(request: Connection) -> None:
+        if only_site in (None, request.foreign.site):
+            accept_when_open(_answer(ncp, request, byte_size), accept)
+
+    ncp.listen(socket, answer)
 
 
 async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:

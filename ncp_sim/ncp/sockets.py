@@ -22,6 +22,8 @@ MAX_QUEUED = 256
 # often a mistake than early, so it is refused after a second, where others wait for a minute.
 _WELL_KNOWN = 0x100
 _NO_LISTENER_TIMEOUT = 1.0
+PORT_SOCKETS = range(0x70000001, 0x70020000, 2)
+"""The sockets of the 65,536 TCP-style ports, which count as well known too."""
 # Fresh sockets run from 100 to 1FF, which are easy to read in a trace. They then jump to 10000,
 # clear of the numbers that people pick by hand. An ICP needs a block of four.
 _FIRST_FRESH, _LAST_SHORT, _FIRST_LONG = 0x100, 0x1FF, 0x10000
@@ -94,9 +96,8 @@ class SocketTable:
     def request_received(self, request: Connection) -> None:
         """Queue a request that matches none of ours, and show it to any listener."""
         socket = request.local.socket
-        stray_call = socket in self._vacated or (
-            is_send_socket(socket) and socket < _WELL_KNOWN and not self._has_listener(socket)
-        )
+        well_known = (is_send_socket(socket) and socket < _WELL_KNOWN) or socket in PORT_SOCKETS
+        stray_call = socket in self._vacated or (well_known and not self._has_listener(socket))
         request.queue(_NO_LISTENER_TIMEOUT if stray_call else RESPONSE_TIMEOUT)
         self._queues.setdefault(socket, []).append(request)
         self._queued += 1
