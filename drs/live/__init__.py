@@ -15,16 +15,18 @@ The ways in for a person:
 - `control` carries a caller on `--control` to the DRS.
 - `terminal` gives a console to a caller on `--terminal`.
 - `stdio` gives a console to this process's own terminal, for `drs console`.
-- `keyboard` turns what today's terminals send into lines, for all three.
+- `tty` is that console's screen on a real terminal, with line editing and history.
+- `keyboard` turns what today's terminals send into lines, for all of them.
 
 The console, which is a user TELNET:
 
 - `console` queues the typed lines, and sends each to a connection or to a command.
 - `commands` has the @ commands.
 - `connection` is one of a console's TELNET connections.
+- `login` has the connections to a host's two TELNET sockets, which negotiate echo.
 - `display` puts notices and the connections' text on one screen.
 - `context` is what a server shares with all its consoles.
-- `traffic` describes a host's messages for `@traffic`.
+- `traffic` picks out and describes a console's own messages, for `@traffic`.
 - `hints` notices a socket that was typed in decimal.
 
 This package may import anything but `drs.cli`. The reactor is passed in.

@@ -1,8 +1,9 @@
 """The console's @ commands, which are modelled on those of a Terminal IMP (TIP)."""
 
+import re
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from difflib import get_close_matches
 from itertools import count
 from pathlib import Path
@@ -17,6 +18,7 @@ from drs.live.connection import TelnetConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
 from drs.live.hints import socket_hint
+from drs.live.traffic import TrafficFilter
 from drs.text import FORM_COMMENTS, TextError, read_text
 from drs.waiting import Waiters
 from ncp_sim import Address, Host
@@ -35,8 +37,12 @@ _HELP = {
     "hosts": ("", "list the hosts"),
     "services": ("", "list the programs that you can call"),
     "ping": ("HOST", "time an ECO and its ERP"),
+    "route": ("[HOST]", "show the IMPs on the way to a host, or to the current one"),
     "send": ("FILE", "type a text file to the current connection"),
-    "traffic": ("[on|off]", "show your host's commands and messages on the wire"),
+    "key": ("CODE", "send the one ASCII character with this hexadecimal code"),
+    "echo": ("[on|off]", "have the server echo, and send it each key as you press it"),
+    "escapes": ("[on|off]", "let the server's escape sequences drive your screen"),
+    "traffic": ("[on|off]", "show your commands and messages on the wire; all shows the host's"),
     "hex": ("[on|off]", "show what arrives in hexadecimal"),
     "wait": ("TEXT", "go on when that text has been shown; for scripts"),
     "cancel": ("", "give up the command in progress, and what you typed after it"),
@@ -63,7 +69,9 @@ class ConsoleInterface(Protocol):
     blocked: bool
     waiters: Waiters
 
-    def new_connection(self) -> TelnetConnection: ...
+    def new_connection(self, socket: int | None = None) -> TelnetConnection: ...
+    def require_current(self) -> TelnetConnection: ...
+    async def send_keys(self, keys: bytes) -> None: ...
     def require_room(self, listening: int) -> None: ...
     async def send(self, line: bytes | TooLong, following: Iterable[bytes | TooLong]) -> None: ...
     def quit(self) -> None: ...
@@ -83,7 +91,7 @@ class Commands:
         self._host = console.host
         self._display = console.display
         self._listening: dict[int, IListeningPort] = {}
-        self._watching = False
+        self._watcher: TrafficFilter | None = None
 
     async def dispatch(self, line: str) -> None:
         """Run the command in a line, whose @ has been removed."""
@@ -113,10 +121,12 @@ class Commands:
                 names = ", ".join(self._context.services)
                 raise CommandError(f"write @open HOST SOCKET, or @open and one of {names}")
         self._console.require_room(len(self._listening))
-        connection = self._console.new_connection()
+        connection = self._console.new_connection(target.socket)
+        starting = self._watcher.claim_next_call if self._watcher else lambda: None
         hint = socket_hint(target, self._context.services.values())
         with self._waiting_for(target.site, str(target), hint):
-            self._console.current = await self._context.pool.call(self._host, target, connection)
+            await self._context.pool.call(self._host, target, connection, starting)
+        self._console.current = connection
 
     async def _listen(self, rest: str) -> None:
         self._console.require_room(len(self._listening))
@@ -191,9 +201,45 @@ class Commands:
     async def _ping(self, rest: str) -> None:
         site = self._host.map.site(rest)
         name = self._host.map.name(site)
-        with self._waiting_for(site, name):
+        with (
+            self._waiting_for(site, name),
+            self._watcher.ping(site) if self._watcher else nullcontext(),
+        ):
             seconds = await self._host.ping(site)
         self._display.notice(f"{name} answered in {1000 * seconds:.0f} ms")
+
+    def _route(self, rest: str) -> None:
+        map, current = self._host.map, self._console.current
+        if self._context.route is None:
+            raise CommandError("the IMPs are outside this server, so their routes are not known")
+        usual = current.transport.getPeer() if current else self._context.services["drs"]
+        site = map.site(rest) if rest else usual.site
+        imps = (
+            self._context.route(imp_of(self._host.site), imp_of(site))
+            if imp_of(site) in map.imps
+            else []
+        )
+        if not imps:
+            raise CommandError(f"no route leads to {map.name(site)}{map.decimal_hint(site)}")
+        hops = f"{len(imps) - 1} hop{'' if len(imps) == 2 else 's'}"
+        self._display.notice(f"to {map.name(site)}, {hops}: {' > '.join(imps)}")
+
+    async def _key(self, rest: str) -> None:
+        if not re.fullmatch("[0-7]?[0-9A-Fa-f]", rest):
+            raise CommandError("an ASCII code is 00 to 7F; Ctrl-] is 1D")
+        await self._console.send_keys(bytes([int(rest, 16)]))
+
+    def _echo(self, rest: str) -> None:
+        connection = self._console.require_current()
+        remote = _parse_on_off(rest, connection.server_echoes)
+        connection.ask_for_echo(remote)
+        self._display.notice(f"asked for echo {'on' if remote else 'off'}")
+
+    def _escapes(self, rest: str) -> None:
+        connection = self._console.require_current()
+        connection.passes_escapes = _parse_on_off(rest, connection.passes_escapes)
+        self._display.restore()
+        self._display.notice(f"escapes {'on' if connection.passes_escapes else 'off'}")
 
     async def _send(self, rest: str) -> None:
         if not self._local:
@@ -210,8 +256,11 @@ class Commands:
         self._display.notice(f"lines sent: {len(lines)}")
 
     def _traffic(self, rest: str) -> None:
-        self._watch(_parse_on_off(rest, self._watching))
-        self._display.notice(f"traffic {'on' if self._watching else 'off'}")
+        everything = rest.lower() == "all"
+        self._watch(everything or _parse_on_off(rest, self._watcher is not None))
+        if self._watcher is not None:
+            self._watcher.shows_others = everything
+        self._display.notice(f"traffic {'on' if self._watcher else 'off'}")
 
     def _hex(self, rest: str) -> None:
         self._display.hexadecimal = _parse_on_off(rest, self._display.hexadecimal)
@@ -235,6 +284,7 @@ class Commands:
             [
                 *(f"  {f'@{name} {usage}':<19}{job}" for name, (usage, job) in _HELP.items()),
                 "  Any other line goes to the current connection; begin it with @@ to send an @.",
+                "  While a server echoes, press Ctrl-] or Ctrl-^ before each command.",
                 "  Sites and sockets are hexadecimal. Any unique start of a command will do.",
             ]
         )
@@ -265,10 +315,14 @@ class Commands:
         raise CommandError(f"there is no connection {text}; see @sockets")
 
     def _watch(self, watching: bool) -> None:
-        if watching != self._watching:
-            self._watching = watching
-            change = self._context.traffic.watch if watching else self._context.traffic.unwatch
-            change(self._host.site, self._show_traffic)
+        if watching and self._watcher is None:
+            pairs = [each.transport.pair for each in self._console.connections.values()]
+            ends = [end for pair in pairs for end in pair.ends]
+            self._watcher = TrafficFilter(self._show_traffic, ends, self._listening)
+            self._context.traffic.watch(self._host.site, self._watcher)
+        elif not watching and self._watcher is not None:
+            self._context.traffic.unwatch(self._host.site, self._watcher)
+            self._watcher = None
 
     def _show_traffic(self, line: str) -> None:
         # A screen that is not reading loses these lines. To keep them would take unbounded memory,

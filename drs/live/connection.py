@@ -15,7 +15,9 @@ from ncp_sim import Host
 from ncp_sim.telnet import Nvt, Signal
 
 _UNSAFE = re.compile(rb"[^\t\n -~]")
-_NOT_SHOWN = b"\r\0"
+# A server that echoes needs CR and Backspace to erase, and they cannot reach beyond the line.
+_UNSAFE_IN_ECHO = re.compile(rb"[^\a\b\t\n\r -~]")
+_NOT_ASCII = re.compile(rb"[\x80-\xff]")
 _SIGNALS = re.escape(bytes(Signal))
 _HIGH_BYTES_THAT_ARE_NOT_SIGNALS = re.compile(rb"([^\x00-\x7f" + _SIGNALS + rb"]+)")
 
@@ -25,7 +27,8 @@ class TelnetConnection(Nvt):
     """A TELNET connection that shows what it receives on a console's display.
 
     It calls `changed` when it opens, closes, receives data or has room to send again. Bytes that
-    are not printable ASCII are shown as escapes, so that they cannot control the user's terminal.
+    are not printable ASCII are shown as escapes, so that they cannot control the user's terminal
+    unless the user asks for that.
     """
 
     def __init__(
@@ -41,9 +44,15 @@ class TelnetConnection(Nvt):
         self.full = False
         """Whether the transport has asked us to stop writing."""
         self.error: str | None = None
+        self.server_echoes = False
+        """Whether the server echoes, and so is sent each key as it is pressed."""
+        self.hides_input = False
+        """Whether the server has asked that the user's lines be typed unseen."""
+        self.passes_escapes = False
+        """Whether the server's control characters and escape sequences reach the screen."""
         self._received = 0
         self._map = host.map
-        self._display = display
+        self.display = display
         self._changed = changed
 
     @property
@@ -59,31 +68,55 @@ class TelnetConnection(Nvt):
             f"you are site {here.host}, receive socket {here.socket:X}"
         )
 
+    def ask_for_echo(self, remote: bool) -> None:
+        """Make the server the one that echoes, or else the user's own terminal."""
+        self.server_echoes = remote
+
+    def note_echo(self, server_echoes: bool) -> None:
+        """Tell the console at once of a change, so that its notice comes before the next text."""
+        if server_echoes != self.server_echoes:
+            self.server_echoes = server_echoes
+            self._changed(self)
+
     def connectionMade(self) -> None:
         self.transport.registerProducer(self, True)
         self._changed(self)
 
     def dataReceived(self, data: bytes) -> None:
         self._received += len(data)
-        if self._display.hexadecimal:
-            self._display.show_text(self.number, data.hex(" ").upper() + "\n")
-        else:
-            # The NVT drops a byte over 7F that is not a signal. Those go around it, because a
-            # learner needs to see all that a form has put out.
-            for index, piece in enumerate(_HIGH_BYTES_THAT_ARE_NOT_SIGNALS.split(data)):
-                if index % 2:
-                    self.text_received(piece)
-                else:
-                    super().dataReceived(piece)
+        self.decode(data)
         self._changed(self)
 
+    def decode(self, data: bytes) -> None:
+        """Show the text in what has come, and act on the rest."""
+        if self.display.hexadecimal:
+            self.show_hexadecimal(data)
+            return
+        # The NVT drops a byte over 7F that is not a signal. Those go around it, because a learner
+        # needs to see all that a form has put out.
+        for index, piece in enumerate(_HIGH_BYTES_THAT_ARE_NOT_SIGNALS.split(data)):
+            if index % 2:
+                self.text_received(piece)
+            else:
+                super().dataReceived(piece)
+
+    def show_hexadecimal(self, data: bytes) -> None:
+        self.display.show_text(self.number, data.hex(" ").upper() + "\n")
+
     def text_received(self, text: bytes) -> None:
-        safe = _UNSAFE.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text.translate(None, _NOT_SHOWN))
-        self._display.show_text(self.number, safe.decode("ascii"))
+        text = text.replace(b"\0", b"").replace(b"\r\n", b"\n")
+        if self.passes_escapes:
+            unsafe = _NOT_ASCII
+        elif self.server_echoes:
+            unsafe = _UNSAFE_IN_ECHO
+        else:
+            unsafe, text = _UNSAFE, text.replace(b"\r", b"")
+        safe = unsafe.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text)
+        self.display.show_text(self.number, safe.decode("ascii"))
 
     def signal_received(self, signal: Signal) -> None:
         super().signal_received(signal)
-        self._display.show_text(self.number, f"<{signal.name}>")
+        self.display.show_text(self.number, f"<{signal.name}>")
 
     def pauseProducing(self) -> None:
         self.full = True

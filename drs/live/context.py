@@ -1,5 +1,6 @@
 """What a server shares with its consoles."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from drs.live.traffic import Traffic
@@ -15,3 +16,5 @@ class ConsoleContext:
     services: dict[str, Address]
     """The address of each program that `@open` can call by name."""
     traffic: Traffic
+    route: Callable[[int, int], list[str]] | None = None
+    """The names of the IMPs on a packet's way between two IMPs, if the subnet is ours."""

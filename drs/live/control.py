@@ -8,12 +8,13 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
-from drs.live.keyboard import IAC, LineEditor, LineEncoder, TelnetFilter
+from drs.live.keyboard import Keyboard, LineEncoder, decode_keys
 from drs.protocol.replies import Answer, ConnectAck, Information, ReplyReader, encode_replies
 from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address
 from ncp_sim.bridge import HostPool, NcpEnd, TcpEnd, TcpGateway
 from ncp_sim.telnet import TooLong
+from ncp_sim.telnet.new_telnet import NewTelnet, escape_iac
 from ncp_sim.wire.addressing import receive_socket_of
 
 _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
@@ -44,8 +45,10 @@ class ControlGateway(TcpGateway):
         super().__init__(clock, tcp_connections, pool, target)
         self._gateways = gateways
         self._address: Address | None = None
-        self._telnet = TelnetFilter()
-        self._editor = LineEditor()
+        # With every option refused, `telnet` edits and echoes its own lines. No option is offered,
+        # so a plain program such as `nc` receives only text.
+        self._telnet = NewTelnet(self.write, blocked=lambda: self.blocked)
+        self._editor = Keyboard()
         self._encoder = LineEncoder()
         self._reader = ReplyReader()
         self._is_party = False
@@ -66,15 +69,14 @@ class ControlGateway(TcpGateway):
         super().received(self._editor.take_unfinished())
 
     def received(self, data: bytes) -> None:
-        if self._telnet.speaks_telnet or not self._is_party:
-            data, replies = self._telnet.feed(data, keys=not self._is_party)
-            # Replies to a caller that is not reading are dropped, or they would pile up.
-            if not self.blocked:
-                self.write(replies)
-        if self._is_party:
-            super().received(data)
+        if not self._is_party:
+            self._send(self._editor.feed(decode_keys(self._telnet, data)))
+            self._leave_if_answered()
+        elif self._telnet.spoken:
+            text = [item for item in self._telnet.decode(data) if isinstance(item, bytes)]
+            super().received(b"".join(text))
         else:
-            self._send(self._editor.feed(data))
+            super().received(data)
 
     def input_ended(self) -> None:
         if line := self._editor.take_unfinished():
@@ -84,7 +86,8 @@ class ControlGateway(TcpGateway):
     def deliver(self, data: bytes) -> None:
         if not self._is_party:
             data = b"".join(map(self._annotate_reply, _LINES.findall(data)))
-        self.write(data.replace(IAC, 2 * IAC) if self._telnet.speaks_telnet else data)
+        self.write(escape_iac(data) if self._telnet.spoken else data)
+        self._leave_if_answered()
 
     def broken(self, cause: str) -> None:
         if self._is_party:
@@ -105,6 +108,11 @@ class ControlGateway(TcpGateway):
         super().connectionLost(reason)
         if self._address is not None and self._gateways.get(self._address) is self:
             del self._gateways[self._address]
+
+    def _leave_if_answered(self) -> None:
+        """After Ctrl-D, close once every line has its answer. Like QUIT, it waits for no job."""
+        if self._editor.ended and self._answered >= self._sent and self.network is not None:
+            self.network.transport.loseConnection()
 
     def _send(self, lines: Iterable[bytes | TooLong]) -> None:
         text, unsent = bytearray(), deque(lines)

@@ -5,6 +5,15 @@ from collections.abc import Callable
 from drs.text import printable
 
 _RECENT_CHARACTERS = 16_384
+# This undoes what a far host's escape sequences may have left behind. In order, it ends an
+# unfinished sequence, leaves the alternate screen, and saves the cursor. It resets the margins,
+# restores the cursor, and turns off mouse reports. Last come the character set, the attributes,
+# insert mode, the cursor keys, the keypad, wrapping and the cursor's visibility.
+_RESTORE = (
+    "\x18\x1b\\\x1b[?1047l\x1b7"
+    "\x1b[r\x1b8\x1b[?1000;1002;1003;1004;1006l"
+    "\x0f\x1b(B\x1b[m\x1b[4l\x1b[?1l\x1b>\x1b[?7;25h"
+)
 
 
 class Display:
@@ -21,6 +30,16 @@ class Display:
         self._show = show
         self._mid_line = False
         self._source: int | None = None
+        self._needs_restoring = False
+
+    def restore(self) -> None:
+        """Put the terminal's modes back, if a far host's escape sequences have reached it."""
+        if self._needs_restoring:
+            self._needs_restoring = False
+            self._show(_RESTORE)
+
+    def end_line(self) -> None:
+        self._put("\n")
 
     def notice(self, words: str) -> None:
         self.show_lines([f"[{words}]"])
@@ -37,6 +56,7 @@ class Display:
             if number != self._source:
                 self.notice(f"from {number}")
                 self._source = number
+            self._needs_restoring |= "\x1b" in text or "\x0e" in text
             self._put(text)
 
     def _put(self, text: str) -> None:

@@ -1,5 +1,6 @@
 """The hosts that a server simulates, the programs on them, and their UDP links to the outside."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from math import inf
@@ -72,6 +73,11 @@ class Hosts:
     @property
     def all(self) -> list[Host]:
         return self._network.hosts if self._network else [self._only_host]
+
+    @property
+    def route(self) -> Callable[[int, int], list[str]] | None:
+        """Our subnet's `Network.route`, if there is such a subnet."""
+        return self._network.route if self._network else None
 
     def is_simulated(self, site: int) -> bool:
         if self._network is None:

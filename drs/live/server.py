@@ -120,7 +120,7 @@ class Server:
         for text in settings.expose:
             self._expose(text)
         services = hosts.start_standard_services() | actors | {"drs": hosts.drs}
-        self.context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
+        self.context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace), hosts.route)
         self._open_tcp_ports()
         for binding in hosts.udp_bindings:
             self._open_udp_port(binding)

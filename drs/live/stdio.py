@@ -1,11 +1,13 @@
 """A console on this process's standard input and output.
 
-A thread does the reading, so that the terminal keeps its own modes and line editing, and a file or
-a pipe works as well as a terminal does.
+On a terminal, its screen is the `TtyScreen` of `tty`. With a file or a pipe on either side, or on a
+terminal that cannot move its cursor, it is the plain one here, which reads in a thread.
 """
 
+import atexit
 import os
 import sys
+from contextlib import ExitStack
 from select import select
 from threading import Event, Thread
 from typing import Any
@@ -25,18 +27,45 @@ def attach_console(reactor: Any, world: ConsoleContext, host: Host) -> None:
 
     Pass the server's `context` as `world`.
     """
-    screen = _StdioScreen(reactor)
-    console = Console(world, host, screen, local=True)
-    Thread(target=screen.read, args=(console,), daemon=True).start()
+    if sys.stdin.isatty() and sys.stdout.isatty() and os.environ.get("TERM") != "dumb":
+        # prompt_toolkit is slow to import, so only a console on a terminal imports it.
+        from drs.live.tty import TtyScreen
+
+        screen: TtyScreen | _PlainScreen = TtyScreen(reactor)
+    else:
+        screen = _PlainScreen(reactor)
+    console = Console(world, host, screen, local=True, scripted=not sys.stdin.isatty())
+
+    def restore_terminal() -> None:
+        screen.close()
+        console.display.restore()
+
+    reactor.addSystemEventTrigger("before", "shutdown", restore_terminal)
+    atexit.register(restore_terminal)
+    screen.start(console)
 
 
-class _StdioScreen:
-    """A console's screen on standard input and output. `read` runs in a thread of its own."""
+class _PlainScreen:
+    """A console's screen on standard input and output, which leaves line editing to the system."""
 
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
         self._reading = Event()
         self._reading.set()
+        self._raw_mode = ExitStack()
+
+    def start(self, console: Console) -> None:
+        Thread(target=self._read, args=(console,), daemon=True).start()
+
+    def close(self) -> None:
+        self._raw_mode.close()
+
+    def set_raw(self, raw: bool) -> None:
+        self._raw_mode.close()
+        if raw:
+            from prompt_toolkit.input import create_input
+
+            self._raw_mode.enter_context(create_input().raw_mode())
 
     def show(self, text: str) -> None:
         rest = text.encode(sys.stdout.encoding, "backslashreplace")
@@ -58,7 +87,7 @@ class _StdioScreen:
     def hang_up(self) -> None:
         stop(self._reactor)
 
-    def read(self, console: Console) -> None:
+    def _read(self, console: Console) -> None:
         try:
             while self._reading.wait() and (data := _read()):
                 blockingCallFromThread(self._reactor, console.typed, data)

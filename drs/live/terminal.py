@@ -1,14 +1,16 @@
 """`--terminal`: a TCP caller with a console of its own."""
 
+from twisted.conch.telnet import ECHO, SGA
 from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
-from drs.live.keyboard import TelnetFilter
+from drs.live.keyboard import decode_keys
 from ncp_sim import Unavailable
 from ncp_sim.bridge import Lease, TcpEnd
+from ncp_sim.telnet.new_telnet import NewTelnet
 
 # The links reserved for each caller. Figures 2, 3 and 4 of RFC 166 together take a control
 # connection, a dummy connection and one call from the DRS.
@@ -23,7 +25,7 @@ class TerminalSession(TcpEnd):
     ) -> None:
         super().__init__(clock, tcp_connections)
         self._context = context
-        self._telnet = TelnetFilter()
+        self._telnet = NewTelnet(self.write, blocked=lambda: self.blocked)
         self._lease: Lease | None = None
         self._console: Console | None = None
 
@@ -40,13 +42,16 @@ class TerminalSession(TcpEnd):
     def show(self, text: str) -> None:
         self.write(text.replace("\n", "\r\n").encode())
 
+    def set_raw(self, raw: bool) -> None:
+        # With both of these options on, `telnet` sends each key and echoes none. No option is
+        # offered at any other time, so a plain program such as `nc` normally receives only text.
+        self._telnet.request_local(SGA, raw)
+        self._telnet.request_local(ECHO, raw)
+
     def received(self, data: bytes) -> None:
-        data, replies = self._telnet.feed(data)
-        # Replies to a caller that is not reading are dropped, or they would pile up without limit.
-        if not self.blocked:
-            self.write(replies)
+        keys = decode_keys(self._telnet, data)
         if self._console is not None:
-            self._console.typed(data)
+            self._console.typed(keys)
 
     def input_ended(self) -> None:
         if self._console is not None:
@@ -58,8 +63,8 @@ class TerminalSession(TcpEnd):
 
     def dismiss(self) -> None:
         if self._console is not None:
-            self._console.display.notice("the server is stopping")
             self._console.screen_closed()
+            self._console.display.notice("the server is stopping")
         self.hang_up()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:

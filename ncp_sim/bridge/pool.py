@@ -64,12 +64,18 @@ class HostPool:
                 return Lease(host, partial(self._links.subtract, cost))
         raise Unavailable("the network has no links left for another caller; try again later")
 
-    async def call(self, host: Host, target: Address, protocol: _P) -> _P:
-        """Connect a protocol by ICP, in its turn. Fails with `ConnectError`; may be cancelled."""
+    async def call(
+        self, host: Host, target: Address, protocol: _P, starting: Callable[[], None] = lambda: None
+    ) -> _P:
+        """Connect a protocol by ICP, in its turn. Fails with `ConnectError`; may be cancelled.
+
+        `starting` is called when the turn has come, just before the ICP begins.
+        """
         endpoint = host.client_endpoint(target.site, target.socket)
         turns = self._turns.setdefault(target, DeferredSemaphore(_CALLS_AT_ONCE))
         await turns.acquire()
         try:
+            starting()
             await connectProtocol(endpoint, protocol)
         finally:
             # A release starts the next call. If it were made here, a queue of calls that all

@@ -40,7 +40,8 @@ class NewTelnet(telnet.Telnet):
     """One end of a connection in the new TELNET, as a decoder that also negotiates options.
 
     It sends its side of each negotiation through `write`. It agrees to perform the options in
-    `local`, lets the other end perform those in `remote`, and refuses all others.
+    `local`, lets the other end perform those in `remote`, and refuses all others. While `blocked`
+    says that the other end is not reading, it drops its answers, which would otherwise pile up.
 
     Twisted parses the commands and keeps the options' states. Text goes around its parser, which
     would rewrite line ends, and would hold a bare CR back until the next key was pressed.
@@ -51,12 +52,15 @@ class NewTelnet(telnet.Telnet):
         write: Callable[[bytes], None],
         local: Collection[bytes] = (),
         remote: Collection[bytes] = (),
+        blocked: Callable[[], bool] = lambda: False,
     ) -> None:
         telnet.Telnet.__init__(self)
         self.spoken = False
         """Whether the other end has sent any command, and so is known to speak this protocol."""
-        self.local, self.remote = set(local), set(remote)
-        self.transport: Any = _Writer(write)
+        self._local, self._remote = set(local), set(remote)
+        self.transport: Any = _Writer(self._send)
+        self._write_out, self._blocked = write, blocked
+        self._requesting = False
         self._decoded: deque[bytes | TelnetCommand] = deque()
 
     def decode(self, data: bytes) -> Iterator[bytes | TelnetCommand]:
@@ -79,6 +83,38 @@ class NewTelnet(telnet.Telnet):
 
     def they_perform(self, option: bytes) -> bool:
         return bool(telnet.Telnet.getOptionState(self, option).him.state == "yes")
+
+    def request_local(self, option: bytes, wanted: bool) -> None:
+        """Offer to perform an option, or stop performing it."""
+        (self._local.add if wanted else self._local.discard)(option)
+        self._negotiate(option, self._local, self.we_perform, self.will, self.wont)
+
+    def request_remote(self, option: bytes, wanted: bool) -> None:
+        """Ask the other end to perform an option, or to stop."""
+        (self._remote.add if wanted else self._remote.discard)(option)
+        self._negotiate(option, self._remote, self.they_perform, self.do, self.dont)
+
+    def _negotiate(
+        self,
+        option: bytes,
+        wanted: set[bytes],
+        is_on: Callable[[bytes], bool],
+        turn_on: Callable[[bytes], Any],
+        turn_off: Callable[[bytes], Any],
+    ) -> None:
+        # Twisted allows one request at a time, and fails any other. So when a request is granted,
+        # we look whether our wish has changed in the meantime.
+        if is_on(option) != (option in wanted):
+            self._requesting = True
+            request = turn_on(option) if option in wanted else turn_off(option)
+            self._requesting = False
+            request.addCallbacks(
+                lambda _: self._negotiate(option, wanted, is_on, turn_on, turn_off), lambda _: None
+            )
+
+    def _send(self, data: bytes) -> None:
+        if self._requesting or not self._blocked():
+            self._write_out(data)
 
     def _parse(self, byte: bytes) -> None:
         if self.state != "escaped" or byte in _PARSED_BY_TWISTED:
@@ -105,11 +141,21 @@ class NewTelnet(telnet.Telnet):
     def negotiate(self, data: list[bytes]) -> None:
         """Ignore a subnegotiation, since no option that we agree to has any."""
 
+    # Twisted fails an assertion if an option is asked for while we are turning it off.
+
+    def telnet_WILL(self, option: bytes) -> None:
+        if not self.they_perform(option):
+            telnet.Telnet.telnet_WILL(self, option)
+
+    def telnet_DO(self, option: bytes) -> None:
+        if not self.we_perform(option):
+            telnet.Telnet.telnet_DO(self, option)
+
     def enableLocal(self, option: bytes) -> bool:
-        return option in self.local
+        return option in self._local or self.we_perform(option)
 
     def enableRemote(self, option: bytes) -> bool:
-        return option in self.remote
+        return option in self._remote or self.they_perform(option)
 
     def disableLocal(self, option: bytes) -> None:
         """There is nothing to undo, because users of this class ask `we_perform` each time."""

@@ -4,17 +4,17 @@ from random import Random
 
 import pytest
 
-from drs.live.keyboard import LineEditor, TelnetFilter, seven_bit
+from drs.live.keyboard import Keyboard, decode_keys, seven_bit
 from ncp_sim.telnet import TooLong
+from ncp_sim.telnet.new_telnet import NewTelnet
 
 
 def read(*pieces):
-    telnet, editor = TelnetFilter(), LineEditor()
-    lines, replies = [], b""
+    lines, replies = [], bytearray()
+    telnet, editor = NewTelnet(replies.extend), Keyboard()
     for piece in pieces:
-        data, reply = telnet.feed(piece)
+        data = decode_keys(telnet, piece)
         lines += ["too long" if isinstance(each, TooLong) else each for each in editor.feed(data)]
-        replies += reply
     return lines, replies
 
 
@@ -30,7 +30,9 @@ def read(*pieces):
         (b"a\xff\xfa\x1f\n\xff\xff\xf0\xff\xf0b\n", [b"ab"], b""),  # a subnegotiation
         (b"ab\xff\xf7c\nxy\xff\xf8z\n", [b"ac", b"z"], b""),  # EC, EL
         (b"no\xff\xf4\xff\xfd\x06yes\n", [b"yes"], b"\xff\xfc\x06"),  # Ctrl-C, and its timing mark
-        (b"a\xff\xec\xff\xedb\n", [b"ab"], b""),  # Ctrl-D and Ctrl-Z
+        (b"a\xff\xedb\n", [b"ab"], b""),  # Ctrl-Z
+        (b"a\r\n\x04b\n", [b"a"], b""),  # Ctrl-D, as a key and as the command EOF
+        (b"a\r\n\xff\xecb\n", [b"a"], b""),
         (b"\xff\xffa\xffb\n", [b"\xffa\xffb"], b""),
         (b"x" * 4097 + b"\r\n", [b"x" * 4097], b""),
     ],
@@ -39,6 +41,10 @@ def read(*pieces):
 def test_typing_reads_the_same_whole_and_a_byte_at_a_time(sent, lines, replies):
     assert read(sent) == (lines, replies)
     assert read(*(bytes([byte]) for byte in sent)) == (lines, replies)
+
+
+def test_ctrl_d_in_a_line_is_dropped_if_it_is_pressed_and_kept_if_it_is_pasted():
+    assert read(b"@ho", b"\x04", b"sts\n", b'A"\x04"\n')[0] == [b"@hosts", b'A"\x04"']
 
 
 def test_a_line_may_be_as_long_as_a_form_but_only_a_short_one_is_sent_as_a_command():

@@ -12,22 +12,29 @@ from ncp_sim import Clock
 class VirtualConsole:
     """A console with a network and a DRS of its own. This object is also the console's screen."""
 
-    def __init__(self, local=True):
+    def __init__(self, local=True, scripted=False):
         self.clock = Clock()
         self.hosts = hosts = Hosts(self.clock, Settings(), None)
         self.service = Service(hosts.host(3))
         services = hosts.start_standard_services() | {"drs": hosts.drs}
-        context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace))
+        self.context = context = ConsoleContext(
+            hosts.pool(), services, Traffic(hosts.trace), hosts.route
+        )
         self.shown = ""
         self.reading = True
-        self.hung_up = False
-        self.console = Console(context, hosts.console_host(None), self, local=local)
+        self.hung_up = self.raw = False
+        self.console = Console(
+            context, hosts.console_host(None), self, local=local, scripted=scripted
+        )
 
     def show(self, text):
         self.shown += text
 
     def set_reading(self, reading):
         self.reading = reading
+
+    def set_raw(self, raw):
+        self.raw = raw
 
     def hang_up(self):
         self.hung_up = True

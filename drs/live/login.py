@@ -1,0 +1,57 @@
+"""A console's connections to the two TELNET sockets, where a host expects a user to log in."""
+
+from twisted.conch.telnet import ECHO, SGA
+
+from drs.live.connection import TelnetConnection
+from ncp_sim.telnet import Signal
+from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET, NewTelnet
+
+
+class OldTelnetLogin(TelnetConnection):
+    """A connection to socket 1, which obeys the signals about echo (RFC 318).
+
+    Other connections only show those signals, since on them the same bytes may be a form's output.
+    """
+
+    def ask_for_echo(self, remote: bool) -> None:
+        # A server need not confirm the change, so we do not wait for that.
+        super().ask_for_echo(remote)
+        self.send_signal(Signal.ECHO if remote else Signal.NO_ECHO)
+
+    def signal_received(self, signal: Signal) -> None:
+        if signal is Signal.HIDE_INPUT:
+            self.hides_input = True
+        elif signal in (Signal.ECHO, Signal.NO_ECHO):
+            self.hides_input = False
+            self.note_echo(signal is Signal.ECHO)
+        else:
+            super().signal_received(signal)
+
+
+class NewTelnetLogin(TelnetConnection):
+    """A connection to socket 17, which speaks the TELNET of RFC 854 and asks the server to echo."""
+
+    def connectionMade(self) -> None:
+        self._telnet = NewTelnet(self.transport.write, local=[SGA], blocked=lambda: self.full)
+        self._telnet.request_remote(SGA, True)
+        self._telnet.request_remote(ECHO, True)
+        super().connectionMade()
+
+    def ask_for_echo(self, remote: bool) -> None:
+        self._telnet.request_remote(ECHO, remote)
+
+    def decode(self, data: bytes) -> None:
+        for item in self._telnet.decode(data):
+            self.note_echo(self._telnet.they_perform(ECHO))
+            if isinstance(item, bytes) and not self.display.hexadecimal:
+                self.text_received(item)
+        self.note_echo(self._telnet.they_perform(ECHO))
+        if self.display.hexadecimal:
+            self.show_hexadecimal(data)
+
+
+def connection_class(socket: int | None) -> type[TelnetConnection]:
+    """The kind of connection for a call to this socket, or with None for a call that we take."""
+    if socket == OLD_TELNET_SOCKET:
+        return OldTelnetLogin
+    return NewTelnetLogin if socket == NEW_TELNET_SOCKET else TelnetConnection
