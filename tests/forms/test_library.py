@@ -197,9 +197,10 @@ def test_a_form_agrees_with_plain_python_whole_and_in_pieces(name, data, expecte
 
 
 def test_every_form_has_cases():
-    from tests.forms.test_library_files import SAMPLES
+    from tests.forms import test_library_files, test_library_telnet
 
-    assert sorted({name for name, _, _ in CASES} | set(SAMPLES)) == catalog.names()
+    samples = test_library_files.SAMPLES | test_library_telnet.SAMPLES
+    assert sorted({name for name, _, _ in CASES} | set(samples)) == catalog.names()
 
 
 @pytest.mark.parametrize("name", sorted(set(catalog.names()) - {"TORJS", "TORJSC", "UNRJS"}))
