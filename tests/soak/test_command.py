@@ -24,7 +24,9 @@ def test_a_clean_run_says_what_it_covered():
 
 
 def test_a_failure_names_the_invariant_and_the_command_that_replays_it(monkeypatch):
-    monkeypatch.setattr(Session, "_terminated", lambda self, relay: self._unreported.remove(relay))
+    monkeypatch.setattr(
+        Session, "_terminated", lambda self, _, relay: self._unreported.remove(relay)
+    )
     result = soak("--seeds", "3", "--seed", "3")
     assert result.exit_code == 1
     headline, detail, replay = result.stderr.splitlines()[:3]

@@ -128,9 +128,9 @@ def a_break_has_no_cause(real, self, error):
 
 
 @planted_bug(Invariant.REPLY, "no reply to b'QUIT'", ControlConnection, "acknowledge", seed=10)
-def a_line_gets_no_reply(real, self):
+def a_line_gets_no_reply(real, self, *words):
     if not self._quitting:
-        real(self)
+        real(self, *words)
 
 
 @planted_bug(Invariant.REPLY, "answers nothing", ControlConnection, "quit", seed=10)
