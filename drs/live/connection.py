@@ -52,7 +52,7 @@ class TelnetConnection(Nvt):
         """Whether the server's control characters and escape sequences reach the screen."""
         self._received = 0
         self._map = host.map
-        self.display = display
+        self._display = display
         self._changed = changed
 
     @property
@@ -72,10 +72,10 @@ class TelnetConnection(Nvt):
         """Make the server the one that echoes, or else the user's own terminal."""
         self.server_echoes = remote
 
-    def note_echo(self, server_echoes: bool) -> None:
-        """Tell the console at once of a change, so that its notice comes before the next text."""
-        if server_echoes != self.server_echoes:
-            self.server_echoes = server_echoes
+    def note_echo(self, server_echoes: bool, *, hides_input: bool = False) -> None:
+        """Tell the console at once of a change, so that it takes effect before the next text."""
+        if (server_echoes, hides_input) != (self.server_echoes, self.hides_input):
+            self.server_echoes, self.hides_input = server_echoes, hides_input
             self._changed(self)
 
     def connectionMade(self) -> None:
@@ -84,14 +84,13 @@ class TelnetConnection(Nvt):
 
     def dataReceived(self, data: bytes) -> None:
         self._received += len(data)
+        if self._display.hexadecimal:
+            self._display.show_text(self.number, data.hex(" ").upper() + "\n")
         self.decode(data)
         self._changed(self)
 
     def decode(self, data: bytes) -> None:
         """Show the text in what has come, and act on the rest."""
-        if self.display.hexadecimal:
-            self.show_hexadecimal(data)
-            return
         # The NVT drops a byte over 7F that is not a signal. Those go around it, because a learner
         # needs to see all that a form has put out.
         for index, piece in enumerate(_HIGH_BYTES_THAT_ARE_NOT_SIGNALS.split(data)):
@@ -99,9 +98,6 @@ class TelnetConnection(Nvt):
                 self.text_received(piece)
             else:
                 super().dataReceived(piece)
-
-    def show_hexadecimal(self, data: bytes) -> None:
-        self.display.show_text(self.number, data.hex(" ").upper() + "\n")
 
     def text_received(self, text: bytes) -> None:
         text = text.replace(b"\0", b"").replace(b"\r\n", b"\n")
@@ -112,11 +108,11 @@ class TelnetConnection(Nvt):
         else:
             unsafe, text = _UNSAFE, text.replace(b"\r", b"")
         safe = unsafe.sub(lambda byte: b"\\x%02X" % ord(byte[0]), text)
-        self.display.show_text(self.number, safe.decode("ascii"))
+        self._show(safe.decode("ascii"))
 
     def signal_received(self, signal: Signal) -> None:
         super().signal_received(signal)
-        self.display.show_text(self.number, f"<{signal.name}>")
+        self._show(f"<{signal.name}>")
 
     def pauseProducing(self) -> None:
         self.full = True
@@ -131,3 +127,7 @@ class TelnetConnection(Nvt):
         self.connected = False
         self.error = None if reason.check(ConnectionDone) else str(reason.value)
         self._changed(self)
+
+    def _show(self, text: str) -> None:
+        if not self._display.hexadecimal:
+            self._display.show_text(self.number, text)

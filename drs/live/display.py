@@ -5,14 +5,13 @@ from collections.abc import Callable
 from drs.text import printable
 
 _RECENT_CHARACTERS = 16_384
-# This undoes what a far host's escape sequences may have left behind. In order, it ends an
-# unfinished sequence, leaves the alternate screen, and saves the cursor. It resets the margins,
-# restores the cursor, and turns off mouse reports. Last come the character set, the attributes,
-# insert mode, the cursor keys, the keypad, wrapping and the cursor's visibility.
+# This undoes what a far host's escape sequences may have left behind.
 _RESTORE = (
-    "\x18\x1b\\\x1b[?1047l\x1b7"
-    "\x1b[r\x1b8\x1b[?1000;1002;1003;1004;1006l"
-    "\x0f\x1b(B\x1b[m\x1b[4l\x1b[?1l\x1b>\x1b[?7;25h"
+    "\x18\x1b\\"  # End any unfinished sequence.
+    "\x1b[?1047l\x1b[r\x1b[999H"  # Go to the foot of the whole main screen.
+    "\x0f\x1b(B\x1b[m\x1b[4l"  # Use plain ASCII, with no attributes and no insert mode.
+    "\x1b[?1;1000;1002;1003;1004;1006l\x1b>"  # Send the usual keys, and no mouse reports.
+    "\x1b[?7;25h\n"  # Wrap long lines, and show the cursor.
 )
 
 
@@ -36,7 +35,7 @@ class Display:
         """Put the terminal's modes back, if a far host's escape sequences have reached it."""
         if self._needs_restoring:
             self._needs_restoring = False
-            self._show(_RESTORE)
+            self._put(_RESTORE)
 
     def end_line(self) -> None:
         self._put("\n")

@@ -3,7 +3,7 @@
 from twisted.conch.telnet import ECHO, SGA
 
 from drs.live.connection import TelnetConnection
-from ncp_sim.telnet import Signal
+from ncp_sim.telnet import Nvt, Signal
 from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET, NewTelnet
 
 
@@ -20,10 +20,11 @@ class OldTelnetLogin(TelnetConnection):
 
     def signal_received(self, signal: Signal) -> None:
         if signal is Signal.HIDE_INPUT:
-            self.hides_input = True
+            self.note_echo(self.server_echoes, hides_input=True)
         elif signal in (Signal.ECHO, Signal.NO_ECHO):
-            self.hides_input = False
             self.note_echo(signal is Signal.ECHO)
+        elif signal in (Signal.DATA_MARK, Signal.NOP):
+            Nvt.signal_received(self, signal)  # These mean nothing to a person, so none is shown.
         else:
             super().signal_received(signal)
 
@@ -43,11 +44,9 @@ class NewTelnetLogin(TelnetConnection):
     def decode(self, data: bytes) -> None:
         for item in self._telnet.decode(data):
             self.note_echo(self._telnet.they_perform(ECHO))
-            if isinstance(item, bytes) and not self.display.hexadecimal:
+            if isinstance(item, bytes):
                 self.text_received(item)
         self.note_echo(self._telnet.they_perform(ECHO))
-        if self.display.hexadecimal:
-            self.show_hexadecimal(data)
 
 
 def connection_class(socket: int | None) -> type[TelnetConnection]:

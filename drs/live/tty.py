@@ -182,7 +182,7 @@ class TtyScreen:
             if not app.erase_when_done:
                 self._prompt = ""
             self._show("")
-        self._pass_on(console, text if app.erase_when_done else text + "\n")
+        self._pass_on(console, text if app.erase_when_done else text.removesuffix("\n") + "\n")
 
     async def _read_keys(self, console: Console) -> None:
         def pass_on(keys: list[KeyPress]) -> None:

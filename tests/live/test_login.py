@@ -84,6 +84,15 @@ def test_the_old_protocol_hides_a_password_that_can_still_be_edited():
     assert not user.raw
 
 
+def test_a_password_is_hidden_while_text_is_shown_in_hexadecimal():
+    user, host = log_in(1, b"\x82")
+    assert user.take()[-1].startswith("[1 open")
+    user.type("@hex")
+    host.send(b"P:\x85")
+    assert user.take() == ["50 3A 85"]
+    assert user.raw
+
+
 def test_the_new_protocol_hides_a_password_while_the_server_claims_to_echo():
     user, host = log_in(0x17, WONT_ECHO + b"Name:")
     assert not user.raw
