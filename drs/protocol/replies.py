@@ -16,7 +16,7 @@ _GREETING = re.compile(
     r"RECEIVE SOCKET ([0-9A-F]{8})\. USER ID\?"
 )
 _ADDRESS = "([0-9A-F]{2}):([0-9A-F]{1,8})"
-_JOB_STARTED = re.compile(rf"ACK job ([0-9]{{1,18}}): user {_ADDRESS}, server {_ADDRESS}")
+_CONNECT_ACK = re.compile(rf"ACK job ([0-9]{{1,18}}): user {_ADDRESS}, server {_ADDRESS}")
 _WHICH_FORM = re.compile(r" job ([0-9]{1,18}), reading the (user|server)")
 _TERMINATE = re.compile(r"TERMINATE, ([0-9A-F]{2}), ([0-9A-F]{8}), (-?[0-9]{1,18})")
 # The reader drops the rest of a longer line. The service never sends one, even when it lists a
@@ -136,7 +136,7 @@ def parse_reply(line: str) -> ServiceLine:
         return WhichForm(int(match[1]), cast(Role, match[2]))
     if line.startswith(" "):
         return Information(line[1:])
-    if match := _JOB_STARTED.fullmatch(line):
+    if match := _CONNECT_ACK.fullmatch(line):
         return ConnectAck(int(match[1]), _address(*match.group(2, 3)), _address(*match.group(4, 5)))
     if line.startswith("ACK"):
         return Ack(line[4:])

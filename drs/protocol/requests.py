@@ -60,10 +60,12 @@ class PartySpec:
 
     @property
     def method(self) -> str:
+        """The method's letter: C, I or D."""
         return self.method_text[0]
 
     @property
     def byte_size(self) -> int:
+        """The size of the bytes that the service sends to this party."""
         return int(self.method_text[1:] or 8)
 
     @property
@@ -275,6 +277,7 @@ def _socket(text: str) -> int:
 
 
 def _connect(duplex: bool, parameters: list[str], map: Map | None) -> Connect:
+    # In RFC 138's DUPLEXCONNECT, of ten parameters, each party has a send socket too.
     width = 4 if len(parameters) == 10 else 3
     user = _party("user", parameters[:width], map)
     server = _party("server", parameters[width : 2 * width], map)

@@ -112,6 +112,7 @@ class Job:
             relay.start()
 
     def abort(self, reason: str) -> None:
+        """End the job now. One that is still connecting ends with a `Nak` from `connect`."""
         if self._connecting is not None:
             self._abort_reason = reason
             self._connecting.cancel()
@@ -124,8 +125,8 @@ class Job:
         """Whether a connection with this socket is open or closing."""
         return any(end.foreign == address and end.state is not State.CLOSED for end in self._ends)
 
-    def names(self, address: Address) -> bool:
-        """Whether the CONNECT named this socket or the other of its pair, or has used it."""
+    def is_known_by(self, address: Address) -> bool:
+        """Whether the CONNECT named this socket or the other of its pair, or the job used it."""
         return any(end.foreign == address for end in self._ends) or any(
             party.site == address.site
             and (
@@ -149,17 +150,17 @@ class Job:
 
     # The relays call these.
 
-    def shut_down(self, first: Relay, others: Ending) -> None:
-        """End the whole job because of the relay `first`. Any other gets the ending `others`."""
+    def shut_down(self, first: Relay, ending: Ending) -> None:
+        """End the whole job because of the relay `first`. `ending` is for the other one."""
         if self._shutting_down:
             return
         self._shutting_down = True
         self._unreported.sort(key=lambda relay: relay is not first)
         if other := self._opposite(first):
-            if others.is_error:
-                other.stop(others)
+            if ending.is_error:
+                other.stop(ending)
             else:
-                other.wind_down(others)
+                other.wind_down(ending)
 
     def advance_ending(self) -> None:
         """Take the next step toward the end, if one is due."""

@@ -31,15 +31,15 @@ class JobTable:
         self._numbers = count(1)
         self._scheduler = Scheduler(host.clock)
 
-    def of(self, uid: str) -> list[Job]:
+    def owned_by(self, uid: str) -> list[Job]:
         return [job for job in self.running.values() if job.uid == uid]
 
     def find(self, uid: str, address: Address) -> Job:
         """The job that an ABORT of this socket means, or `Nak` if there is not exactly one."""
-        own = self.of(uid)
+        own = self.owned_by(uid)
         # Prefer a job that is using the socket, since an older job may still be known by it.
         found = [job for job in own if job.uses(address)]
-        found = found or [job for job in own if job.names(address)]
+        found = found or [job for job in own if job.is_known_by(address)]
         if not found:
             raise Nak(f"{uid} has no job with {address}; see JOBS")
         if len(found) > 1:
@@ -55,7 +55,7 @@ class JobTable:
         forms: list[tuple[str, Form]],
         terminated: Callable[[Job, Relay], None],
     ) -> Job:
-        """A job whose parties are connected, ready to start."""
+        """Call both parties, and give the job, which is ready to start. A failure raises `Nak`."""
         if self.stopped:
             raise Nak(_STOPPING)
         # Check both dummies before reserving either. A simplex job may name the two halves of one

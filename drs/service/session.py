@@ -102,7 +102,7 @@ class Session:
             case requests.Abort(party):
                 self._jobs.find(uid, party).abort("stopped by ABORT")
             case requests.ListJobs():
-                lines = [line for job in self._jobs.of(uid) for line in _describe(job)]
+                lines = [line for job in self._jobs.owned_by(uid) for line in _describe(job)]
             case requests.Help():
                 lines = [*(f"{name} {usage}".rstrip() for name, usage in USAGE.items()), *_HELP]
             case requests.Quit():
@@ -121,6 +121,7 @@ class Session:
         """Send a form's TERMINATE, after any lines that explain it."""
         assert relay.ending is not None
         code, reason, party = relay.ending.code, relay.ending.reason, relay.source
+        # The library explains its forms' return codes, unless the user's own form has the name.
         if reason is None and code != 0 and relay.form.source == _library_source(relay.name):
             reason = catalog.explain(relay.name, code)
         notes = [reason] if reason else []

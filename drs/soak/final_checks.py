@@ -124,6 +124,7 @@ class JobChecker:
             self._check_flow(flow, expected[index], other)
 
     def _expected(self, flow: FlowPlan) -> Expected:
+        """What the form makes of all that its party wrote, whether or not that arrived."""
         source = self._ends[flow.source]
         stream = (
             filled(source.written, flow.source.send_byte_size)
@@ -168,6 +169,7 @@ class JobChecker:
         self._check_for_loss(flow, passage, ending)
         if ending is not None:
             self._check_ending(flow, ending, expected, other, passage)
+            # The 0 of a form that the other's return stopped does not claim that its input ended.
             claims_all = ending.code >= 0 and not (other.returned and ending.explained)
             if claims_all and not whole and sink.saw_clean_end and not sink.stopped_reading:
                 self._report(Invariant.NO_SILENT_GAP, f"{summary}, with the code {ending.code}")

@@ -1,7 +1,8 @@
 """The plan of one seed: all that it will do, drawn before anything runs.
 
 A seed's meaning depends on the order of the draws, here and in `form_generators` and `faults`.
-Adding or moving a draw changes every seed, including those that the tests name.
+Adding or moving a draw changes every seed, including those that the tests name. Adding a form to
+the library changes the seeds that draw from it.
 """
 
 from collections.abc import Iterator

@@ -34,6 +34,7 @@ class JobRun:
     job: JobPlan
     control: UserConnection
     ends: dict[PartyPlan, PartyConnection]
+    """The protocol of each party."""
     acknowledged: bool | None = None
     """True if its CONNECT got an ACK, False for a NAK, and None if no reply came."""
     abort_typed: bool = False
