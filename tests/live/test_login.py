@@ -86,7 +86,7 @@ def test_the_old_protocol_hides_a_password_that_can_still_be_edited():
 
 def test_a_password_is_hidden_while_text_is_shown_in_hexadecimal():
     user, host = log_in(1, b"\x82")
-    assert user.take()[-1].startswith("[1 open")
+    assert user.take() == []
     user.type("@hex")
     host.send(b"P:\x85")
     assert user.take() == ["50 3A 85"]
