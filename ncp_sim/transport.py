@@ -10,6 +10,7 @@ foreign receiver that just closes early: we go on reading, since its answer may 
 """
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, cast
 
 from bitstring import Bits
@@ -66,7 +67,7 @@ class NcpTransport:
         self.pair = pair
         self.protocol = protocol
         self.connected = True
-        self.disconnecting = False
+        self.disconnecting = self.disconnected = False
         self.on_lost: Callable[[Failure], None] | None = None
         """Called just after the protocol's `connectionLost`."""
         self.lingers = False
@@ -89,15 +90,19 @@ class NcpTransport:
     def producer(self) -> Any:
         return self._writer.producer
 
+    @producer.setter
+    def producer(self, producer: Any) -> None:
+        self._writer.producer = producer
+
     def start(self) -> None:
         """Connect the protocol, and begin to read."""
         receiver, sender, protocol = self.pair.receiver, self.pair.sender, self.protocol
         self._reader.waits_for_resume = not getattr(protocol, "hears_end_while_paused", False)
         if sender is not None:
             sender.on_drain = self._writer.drained
-            sender.on_interrupt = lambda: self._interrupted(protocol, "inr_received")
+            sender.on_interrupt = partial(self._interrupted, "inr_received")
         if receiver is not None:
-            receiver.on_interrupt = lambda: self._interrupted(protocol, "interrupt_received")
+            receiver.on_interrupt = partial(self._interrupted, "interrupt_received")
             receiver.on_data = self._reader.data_received
         self._call_protocol(protocol.makeConnection, self)
         self._writer.flush()
@@ -111,6 +116,7 @@ class NcpTransport:
         """Return the pair, paused, for other use. The protocol is told nothing more of it."""
         self._writer.flush()
         self._disconnect()
+        self.disconnected = True
         return self.pair
 
     # ITCPTransport.
@@ -134,8 +140,8 @@ class NcpTransport:
 
     def loseWriteConnection(self) -> None:
         """Close the sending direction when all is sent, and go on reading."""
-        self._notice_break()
         if self.connected and not self._writer.closing:
+            self._notice_error()
             self._half_close_due = len(self.pair.ends) == 2
             self._writer.close()
 
@@ -233,7 +239,8 @@ class NcpTransport:
                 self.protocol.dataReceived, self._spare_bits.take(length).to_bytes()
             )
 
-    def _interrupted(self, protocol: IProtocol, name: str) -> None:
+    def _interrupted(self, name: str) -> None:
+        protocol = self.protocol if self._tls is None else self._tls.wrappedProtocol
         if method := getattr(protocol, name, None) or getattr(protocol, "interrupt_received", None):
             self._call_protocol(method)
 
@@ -265,17 +272,17 @@ class NcpTransport:
     def _write_bits(self, bits: Bits) -> None:
         if self.pair.sender is None:
             raise ValueError(f"socket {self.pair.local} is even, and can only receive")
-        if self._broken and len(bits):
-            self._notice_break()
+        if len(bits) and not self._writer.closing:
+            self._notice_error()
         self._writer.write(bits)
 
     def _register(self, producer: Any, streaming: bool) -> None:
         if self.producer is not None:
             raise RuntimeError(f"cannot register {producer}: {self.producer} is still registered")
-        if self.connected:
-            self._writer.register(producer, streaming)
-        else:
+        if self.disconnected:
             producer.stopProducing()
+        else:
+            self._writer.register(producer, streaming)
 
     def _close(self) -> None:
         if self.connected and not self.disconnecting:
@@ -302,12 +309,11 @@ class NcpTransport:
         assert sender is not None
         # On TCP the first such write only draws a reset, and it is the next that fails.
         fatal = self._error is not None or self._writer.blocked
-        error = sender.error or Broken(f"{sender.foreign} closed before it had received everything")
-        self._set_error(error)
-        self._writer.stop_producer()
-        if fatal and self._reader.holding:
-            self._reader.discard()
-            self._break(error)
+        refusal = Broken(f"{sender.foreign} closed before it had received everything")
+        self._set_error(sender.error or refusal)
+        if fatal:
+            self._writer.stop_producer()
+            self._notice_error()
 
     # Ending.
 
@@ -325,12 +331,17 @@ class NcpTransport:
         writer.abandon()
         self.pair.abort(Cause.ABORTED)
         if writing:
-            self._notice_break()
+            self._notice_error()
 
-    def _notice_break(self) -> None:
-        """On TCP, even a paused protocol learns of a reset if it has something to send."""
-        if self._broken and self._reader.holding:
+    def _notice_error(self) -> None:
+        """On TCP, even a paused protocol learns of a failure if it has something to send."""
+        if self._error is not None:
+            self._clock.callLater(0, self._give_up_if_paused)
+
+    def _give_up_if_paused(self) -> None:
+        if self._error is not None and self._reader.holding:
             self._reader.discard()
+            self._break(self._error)
 
     def _abort(self, error: BaseException) -> None:
         """End the connection from this side, and tell the protocol without waiting for CLS."""
@@ -377,6 +388,7 @@ class NcpTransport:
             self.pair.sender.on_drain = None
 
     def _report_loss(self, reason: Failure) -> None:
+        self.disconnected = True
         self._writer.stop_producer()
         self._call_protocol(self.protocol.connectionLost, reason)
         if self.on_lost is not None:

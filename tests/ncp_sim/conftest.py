@@ -11,8 +11,10 @@ def logged():
     failures = []
 
     def observe(event):
-        if event["log_level"] is LogLevel.critical and "log_failure" in event:
-            failures.append(event["log_failure"].value)
+        # The reactor logs by Twisted's older interface, which has another key.
+        failure = event.get("log_failure") or event.get("failure")
+        if event["log_level"] is LogLevel.critical and failure:
+            failures.append(failure.value)
 
     globalLogPublisher.addObserver(observe)
     yield failures

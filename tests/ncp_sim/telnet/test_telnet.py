@@ -73,6 +73,16 @@ def test_a_synch_passes_over_waiting_text_but_not_over_a_break(net):
     assert (server.text, server.signals) == (b"after", [Signal.BREAK, Signal.DATA_MARK])
 
 
+def test_an_inr_is_no_synch_but_still_interrupts_other_protocols(net):
+    terminal, other = converse(net, user=Terminal)
+    for end in terminal, other:
+        end.transport.pair.receiver.interrupt()
+    net.run()
+    other.transport.write(b"heard")
+    net.run()
+    assert (terminal.text, other.interrupts) == (b"heard", 1)
+
+
 def test_a_data_mark_ahead_of_its_ins_neither_stalls_nor_drops():
     terminal = Terminal()
     terminal.dataReceived(b"a\x80b")
