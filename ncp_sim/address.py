@@ -1,14 +1,11 @@
-"""Sites and sockets, which are written in hexadecimal everywhere."""
+"""Sites and sockets, which are written in hexadecimal unless they are marked."""
 
-import re
 from dataclasses import dataclass
 
 from twisted.internet.interfaces import IAddress
 from zope.interface import implementer
 
-from ncp_sim.wire.addressing import format_site, format_socket
-
-_SOCKET = re.compile(r"(?:0[xX])?([0-9A-Fa-f]{1,8})")
+from ncp_sim.wire.addressing import format_site, format_socket, parse_number
 
 
 @implementer(IAddress)
@@ -33,12 +30,13 @@ class Address:
 
 
 def parse_socket(socket: int | str) -> int:
-    """A socket number from a number or from hexadecimal digits. Raises `ValueError`."""
-    if isinstance(socket, int):
-        if not 0 <= socket < 1 << 32:
-            raise ValueError(f"a socket is 0 to FFFFFFFF, not {socket:X}")
-        return socket
-    match = _SOCKET.fullmatch(socket.strip())
-    if not match:
-        raise ValueError(f"a socket is 1 to 8 hexadecimal digits, not {socket!r}")
-    return int(match[1], 16)
+    """A socket from a number, or from text as `parse_number` reads it. Raises `ValueError`."""
+    number = socket if isinstance(socket, int) else parse_number(socket)
+    if number is None:
+        raise ValueError(
+            f"a socket is 1 to 8 hexadecimal digits, not {socket!r}; "
+            "write decimal as 23. and octal as 0o27"
+        )
+    if not 0 <= number < 1 << 32:
+        raise ValueError(f"a socket is 0 to FFFFFFFF, not {number:X}")
+    return number

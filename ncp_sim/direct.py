@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from twisted.internet.defer import Deferred, FirstError, gatherResults
 from twisted.internet.error import ConnectError
 
 from ncp_sim.address import Address
+from ncp_sim.errors import HostReset
 from ncp_sim.ncp import Cause, Connection, Ncp, Receiver, Sender
 from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_socket_of
 
@@ -40,41 +42,30 @@ class Pair:
 
 async def connect_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
     """Join two sockets of opposite gender. `byte_size` counts only if `local` is the sender."""
-    if is_send_socket(local):
-        return await _opened(Pair(sender=ncp.send_to(local, site, foreign, byte_size)))
-    return await _opened(Pair(receiver=ncp.receive_from(local, site, foreign)))
+    return await _call(partial(_request_simplex, ncp, local, site, foreign, byte_size))
 
 
 async def connect_duplex(
     ncp: Ncp, local: int, site: int, foreign: int, byte_size: int, foreign_send: int | None = None
 ) -> Pair:
     """Join two processes by their even receive sockets. Their send sockets default to the next."""
-    pair = Pair(ncp.receive_from(local, site, foreign_send or send_socket_of(foreign)))
-    try:
-        pair.sender = ncp.send_to(send_socket_of(local), site, foreign, byte_size)
-    except ConnectError:
-        pair.abort(Cause.ABORTED)
-        raise
-    return await _opened(pair)
+    return await _call(partial(request_duplex, ncp, local, site, foreign, byte_size, foreign_send))
 
 
 def listen_simplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
-    def answer(request: Connection) -> None:
-        caller = request.foreign
-        accept_when_open(
-            connect_simplex(ncp, socket, caller.site, caller.socket, byte_size), accept
-        )
+    async def answer(caller: Address) -> Pair:
+        return await opened(_request_simplex(ncp, socket, caller.site, caller.socket, byte_size))
 
-    ncp.listen(socket, answer)
+    ncp.listen(socket, lambda request: accept_when_open(answer(request.foreign), accept))
 
 
 def listen_duplex(ncp: Ncp, socket: int, byte_size: int, accept: Callable[[Pair], None]) -> None:
-    def answer(request: Connection) -> None:
-        caller = request.foreign
+    async def answer(caller: Address) -> Pair:
         foreign = receive_socket_of(caller.socket)
-        accept_when_open(connect_duplex(ncp, socket, caller.site, foreign, byte_size), accept)
+        return await opened(request_duplex(ncp, socket, caller.site, foreign, byte_size))
 
-    ncp.listen(socket, answer, needs=(send_socket_of(socket),))
+    needs = (send_socket_of(socket),)
+    ncp.listen(socket, lambda request: accept_when_open(answer(request.foreign), accept), needs)
 
 
 def accept_when_open(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair], None]) -> None:
@@ -82,7 +73,20 @@ def accept_when_open(opening: Coroutine[Any, Any, Pair], accept: Callable[[Pair]
     Deferred.fromCoroutine(opening).addCallbacks(accept, lambda failure: failure.trap(ConnectError))
 
 
-async def _opened(pair: Pair) -> Pair:
+def request_duplex(
+    ncp: Ncp, local: int, site: int, foreign: int, byte_size: int, foreign_send: int | None = None
+) -> Pair:
+    """Make the two requests of `connect_duplex`, or neither."""
+    pair = Pair(ncp.receive_from(local, site, foreign_send or send_socket_of(foreign)))
+    try:
+        pair.sender = ncp.send_to(send_socket_of(local), site, foreign, byte_size)
+    except ConnectError:
+        pair.abort(Cause.ABORTED)
+        raise
+    return pair
+
+
+async def opened(pair: Pair) -> Pair:
     """Wait until every connection of a pair is open. If one fails, abort the other."""
     try:
         await gatherResults([end.when_open() for end in pair.ends], consumeErrors=True)
@@ -90,3 +94,21 @@ async def _opened(pair: Pair) -> Pair:
         pair.abort(Cause.ABORTED)
         first.subFailure.raiseException()
     return pair
+
+
+def _request_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: int) -> Pair:
+    if is_send_socket(local):
+        return Pair(sender=ncp.send_to(local, site, foreign, byte_size))
+    return Pair(receiver=ncp.receive_from(local, site, foreign))
+
+
+async def _call(request: Callable[[], Pair]) -> Pair:
+    """Make requests and wait for them, and ask once more if the answer is RST.
+
+    A host that has given us up, or has restarted, sends RST when it next hears from us, and ignores
+    what it heard. Only a caller asks again, since a listener's caller has forgotten the call.
+    """
+    try:
+        return await opened(request())
+    except HostReset:
+        return await opened(request())

@@ -34,6 +34,10 @@ class Unavailable(_NetworkError, error.ConnectError):
     """A call failed for want of a free socket or link, or was cut short by a fault."""
 
 
+class HostReset(Unavailable):
+    """The foreign host sent RST, and so forgot a request before it had answered it."""
+
+
 class NoProtocolBuilt(Unavailable, error.NoProtocol):
     """A call was answered, but the caller's factory gave None in place of a protocol."""
 

@@ -51,7 +51,8 @@ class Host:
     A socket of the wrong gender, an unknown host or a bad size raises `ValueError` at once.
 
     `Network` makes the hosts. `plug_in` attaches this one to its IMP, and `text_limit` gives the
-    most octets of text that it may send to a site in one message.
+    most octets of text that it may send to a site in one message. `allocation_limit` is as in
+    `Context`.
     """
 
     def __init__(
@@ -62,6 +63,7 @@ class Host:
         trace: Trace,
         plug_in: Callable[[Attachment], ImpInterface],
         text_limit: Callable[[int], int],
+        allocation_limit: Callable[[int], int | None] = lambda site: None,
     ) -> None:
         self.site = site
         self.name = map.name(site)
@@ -71,7 +73,8 @@ class Host:
         self.read_rate: float | None = None
         """Octets a second that each of its Twisted protocols reads; None for no limit."""
         background = clock.background if isinstance(clock, Clock) else clock
-        self.ncp = Ncp(Context(site, self._to_imp, clock, background, trace, text_limit))
+        limits = text_limit, allocation_limit
+        self.ncp = Ncp(Context(site, self._to_imp, clock, background, trace, *limits))
         self._crashed = False
         self._imp_ready = True
         self.link = plug_in(self)

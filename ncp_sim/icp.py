@@ -2,19 +2,23 @@
 
 A user on even socket U calls the well-known odd socket L. The server sends one 32-bit number S
 and closes, which frees L for the next caller. U+2 and U+3 are then joined to S+1 and S.
+
+The server asks for that pair right behind S, as the RFC allows, because some users give up on a
+server that waits for their CLS. The user asks once U is closed, so that one link serves for both.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from types import TracebackType
 from typing import Self
 
 from bitstring import Bits
-from twisted.internet.defer import Deferred
+from twisted.internet.defer import Deferred, DeferredList
 
 from ncp_sim import events
 from ncp_sim.clock import Timer
-from ncp_sim.direct import Pair, accept_when_open, connect_duplex
+from ncp_sim.direct import Pair, accept_when_open, connect_simplex, opened, request_duplex
 from ncp_sim.errors import Broken, Refused, TimedOut, Unavailable
 from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Connection, Ncp, Receiver, Sender
 from ncp_sim.wire.addressing import format_socket, is_send_socket
@@ -33,11 +37,12 @@ async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
     user = ncp.fresh_sockets()
     with _Exchange(ncp, site, socket, user) as exchange:
         exchange.record(events.IcpCalled)
-        exchange.contact = contact = ncp.receive_from(user, site, socket)
-        await contact.when_open()
+        contact = (await connect_simplex(ncp, user, site, socket, _SOCKET_BITS)).receiver
+        assert contact is not None  # U is even.
+        exchange.contact = contact
         exchange.server = await _read_socket(ncp, contact)
         exchange.record(events.IcpSwitched)
-        return await connect_duplex(ncp, user + 2, site, exchange.server, byte_size)
+        return await opened(request_duplex(ncp, user + 2, site, exchange.server, byte_size))
 
 
 def listen(
@@ -65,8 +70,33 @@ async def _answer(ncp: Ncp, request: Connection, byte_size: int) -> Pair:
         exchange.server = ncp.fresh_sockets()
         exchange.record(events.IcpAnswered)
         exchange.contact = contact = ncp.send_to(socket, site, user, _SOCKET_BITS)
-        await _send_socket(ncp, contact, exchange.server)
-        return await connect_duplex(ncp, exchange.server, site, user + 2, byte_size)
+        request_pair = partial(request_duplex, ncp, exchange.server, site, user + 2, byte_size)
+        sent: Deferred[Exception | None] = Deferred()
+        contact.on_drain = partial(sent.callback, None)
+        finished = Deferred.fromCoroutine(_send_socket(ncp, contact, exchange.server))
+        await DeferredList([sent, finished], fireOnOneCallback=True)
+        if not finished.called and ncp.has_free_link(site):
+            return await _opened_unless_failed(request_pair(), finished)
+        # Other connections have taken the last link. One may be free by the time that L is closed.
+        if error := await finished:
+            raise error
+        return await opened(request_pair())
+
+
+async def _opened_unless_failed(pair: Pair, finished: Deferred[Exception | None]) -> Pair:
+    """Wait for the pair, but withdraw it if S turns out not to have arrived."""
+    errors: list[Exception] = []
+
+    def withdraw(error: Exception | None) -> None:
+        if error is not None:
+            errors.append(error)
+            pair.abort(Cause.ABORTED)
+
+    finished.addCallback(withdraw)
+    try:
+        return await opened(pair)
+    except Unavailable as withdrawn:
+        raise (errors[0] if errors else withdrawn) from None
 
 
 async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
@@ -102,14 +132,14 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     return server
 
 
-async def _send_socket(ncp: Ncp, contact: Sender, server: int) -> None:
+async def _send_socket(ncp: Ncp, contact: Sender, server: int) -> Exception | None:
+    """Send S and close L, and give the error if S did not arrive."""
     contact.write(Bits.from_bytes(server.to_bytes(4)))
     contact.close()
     error = await _ending(ncp, contact)
     # The user closes as soon as it has S, and on a noisy line its CLS can overtake the RFNM.
     # So it is the RFNM that says whether S arrived.
-    if not contact.delivered:
-        raise Unavailable(str(error))
+    return None if contact.delivered else Unavailable(str(error))
 
 
 async def _ending(ncp: Ncp, contact: Connection) -> Exception | None:

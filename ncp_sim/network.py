@@ -24,7 +24,7 @@ from ncp_sim.ncp.peer import LIVENESS_INTERVAL
 from ncp_sim.subnet import ARPANET_1971, Attachment, Map, Port, Subnet
 from ncp_sim.subnet.messages import MAX_MESSAGE_BITS
 from ncp_sim.trace import FORMAT, Observer, Trace
-from ncp_sim.wire import MAX_TEXT
+from ncp_sim.wire import MAX_TEXT, Message
 from ncp_sim.wire.addressing import format_site, format_socket
 
 _T = TypeVar("_T")
@@ -59,6 +59,7 @@ class Network:
         self.faults = Faults(self.subnet, self.host, self.trace)
         self._hosts: dict[int, Host] = {}
         self._text_limits: dict[int, int] = {}
+        self._allocation_limits: dict[int, int | None] = {}
         self._running = False
         self._redirection: Redirection | None = None
         if global_timers and isinstance(self.clock, Clock):
@@ -75,9 +76,8 @@ class Network:
             )
         if site not in self._hosts:
             plug_in = partial(self.subnet.attach, site)
-            self._hosts[site] = Host(
-                site, self.map, self.clock, self.trace, plug_in, self._text_limit
-            )
+            limits = self._text_limit, self._allocation_limits.get
+            self._hosts[site] = Host(site, self.map, self.clock, self.trace, plug_in, *limits)
         return self._hosts[site]
 
     @property
@@ -95,7 +95,8 @@ class Network:
         """Put your own code at a site, in place of any simulated host, to trade raw messages.
 
         The simulated hosts send it at most `text_limit` octets of text at a time and, if that is
-        lowered, one control command a message. Its IMP takes messages of at most `longest` bits.
+        lowered, one control command a message. Its IMP takes messages of at most `longest` bits,
+        and if that is lowered, they allocate it no more than one such message holds.
         """
         if not _SMALLEST_TEXT_LIMIT <= text_limit <= MAX_TEXT:
             raise ValueError(
@@ -104,6 +105,8 @@ class Network:
         site = self.map.site(host)
         port = self.subnet.attach(site, attachment, longest)
         self._text_limits[site] = text_limit
+        most_text = longest - 8 * Message.HEADER_SIZE
+        self._allocation_limits[site] = most_text if longest < MAX_MESSAGE_BITS else None
         if replaced := self._hosts.pop(site, None):
             replaced.set_crashed(True)
         return port

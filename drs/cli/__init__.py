@@ -91,5 +91,6 @@ class _LazyGroup(click.Group):
 def main() -> None:
     """The Data Reconfiguration Service of RFC 166, on a simulated 1971 ARPANET.
 
-    Start with `drs demo`. Sites and sockets are hexadecimal everywhere.
+    Start with `drs demo`. Sites and sockets are hexadecimal (7E), unless marked as decimal (126.)
+    or octal (0o176).
     """

@@ -146,12 +146,12 @@ def serve(**options: Any) -> None:
 
     A line that starts with `ready` is printed once all ports are open, and shows the one chosen
     for port 0. Then call --control or --terminal with telnet or nc. Ports are decimal; sites and
-    sockets are hexadecimal.
+    sockets are hexadecimal (7E), unless marked as decimal (126.) or octal (0o176).
 
     \b
       drs serve --control 2323 --terminal 2324
       drs serve --gateway 7000=03:501 --expose 41:51=127.0.0.1:8000
-      drs serve --host-port 02=22001:127.0.0.1:22002
+      drs serve --host-port 7E=33001:127.0.0.1:33002
     """
     from twisted.internet import reactor
 

@@ -25,6 +25,8 @@ from ncp_sim.subnet.map import imp_of
 _SERVICES_ON_EVERY_HOST = {"echo": 7, "discard": 9}
 _DIRECTORY_SOCKET = 0x301
 _UCLA_91, _RAND_10 = "UCLA-91", "RAND-10"
+# Seconds in which an outside host may answer our greeting, before we go looking for it.
+_SEARCH_AFTER = 1.0
 
 _log = Logger()
 
@@ -51,12 +53,15 @@ class Hosts:
         self.map = scenario.map if scenario else ARPANET_1971
         self.seed = scenario.seed if scenario else 0
         self.udp_bindings: list[UdpBinding] = []
+        self.added_imps: list[str] = []
+        """A line for the operator about each IMP that `--host-port` has added to the map."""
         self._scenario = scenario
         self._network: Network | None = None
         site = scenario.drs_site if scenario else DRS_SITE
         with checking_option("--site", settings.site):
             self.drs = Address(self.map.site(settings.site or site), DRS_SOCKET)
         if settings.imp is None:
+            self._add_missing_imps(settings)
             self._network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
             self.trace = self._network.trace
             self._add_host_ports(self._network, settings)
@@ -151,11 +156,44 @@ class Hosts:
                 found.setdefault(name, Address(host.site, socket))
         return found
 
+    def start_links(self) -> None:
+        """Greet the outside hosts or IMP. Call this once their UDP ports are open."""
+        for binding in self.udp_bindings:
+            binding.udp_link.start()
+        if self._network is not None and self.is_simulated(self.drs.site):
+            self._network.clock.callLater(_SEARCH_AFTER, self._ping_unheard_hosts)
+
+    def _ping_unheard_hosts(self) -> None:
+        """Find the hosts that were up before us, and so end their connections with the last DRS."""
+        for binding in self.udp_bindings:
+            if binding.udp_link.peer_ready is None:
+                self.host(self.drs.site).ping(binding.site).addErrback(lambda _: None)
+
+    def _add_missing_imps(self, settings: Settings) -> None:
+        """Put each outside host's IMP on the map, if it is not there, with a line to the DRS's."""
+        for text in settings.host_port:
+            with checking_option("--host-port", text):
+                site, *_ = parse_host_port(text, self.map, settings.bind)
+                # There is no IMP 0 to add, and the subnet refuses a site on it.
+                if imp_of(site) in (0, *self.map.imps):
+                    continue
+                written = text.partition("=")[0].strip()
+                if written.isdecimal() and (hint := self.map.decimal_hint(site)):
+                    raise ValueError(
+                        f"site {written} is not on the map{hint}; or write 0x{written}"
+                    )
+                first = next(iter(self.map.imps.values()))
+                beside = self.map.imps.get(imp_of(self.drs.site), first)
+                self.map = self.map.with_imp(imp_of(site), beside)
+            self.added_imps.append(
+                f"IMP {imp_of(site)} is added to the map for site {site:02X}, "
+                f"with a line to {beside.name}"
+            )
+
     def _add_host_ports(self, network: Network, settings: Settings) -> None:
         for text in settings.host_port:
             with checking_option("--host-port", text):
                 site, port, peer = parse_host_port(text, self.map, settings.bind)
-                self.require_reachable(site)
                 if not self.is_simulated(site):
                     raise ValueError(f"site {site:02X} is given twice")
                 udp_link = HostPort(network, site, peer, settings.text_limit)

@@ -135,8 +135,9 @@ class Server:
             )
             self._service.listen_for_terminals()
         self._open_log_files()
-        for binding in hosts.udp_bindings:
-            binding.udp_link.start()
+        hosts.start_links()
+        for line in hosts.added_imps:
+            _log.warn("{line}", line=line)
 
     def _expose(self, text: str) -> None:
         with checking_option("--expose", text):

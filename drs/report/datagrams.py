@@ -5,6 +5,7 @@ line that starts with # is a comment.
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,6 +22,7 @@ from ncp_sim.wire import (
     WireError,
     decode_commands,
 )
+from ncp_sim.wire.long_leader import LeaderFormat, LongLeader, has_long_leader
 from ncp_sim.wire.message import describe_text
 
 _LINE = re.compile(r"([0-9]+(?:\.[0-9]*)?)\s+(\S+>\S+)\s+(\S.*)")
@@ -47,6 +49,8 @@ class Decoder:
 
     def __init__(self) -> None:
         self._directions: dict[str, _Direction] = {}
+        self._formats: defaultdict[frozenset[str], LeaderFormat] = defaultdict(LeaderFormat)
+        """By the two ends of a link, since a host's NOP sets the padding of both directions."""
 
     def describe(self, line: str) -> list[str]:
         """One line of the capture in words that are safe for a terminal.
@@ -67,7 +71,8 @@ class Decoder:
         datagram = Datagram.decode(data)
         direction = self._directions.setdefault(label, _Direction())
         notes = list(_check_sequence(direction, datagram.sequence))
-        first, *rest = _contents(direction, datagram, to_host=label.lower().startswith("imp>"))
+        format = self._formats[frozenset(label.split(">"))]
+        first, *rest = _contents(direction, datagram, format, label.lower().startswith("imp>"))
         head = f"{seconds:>8} {printable(label):<6} #{datagram.sequence:<4} "
         return [head + "; ".join([first, *notes]), *(" " * len(head) + each for each in rest)]
 
@@ -95,13 +100,20 @@ def _check_sequence(direction: _Direction, number: int) -> Iterator[str]:
         direction.pieces = b""
 
 
-def _contents(direction: _Direction, datagram: Datagram, to_host: bool) -> list[str]:
+def _contents(
+    direction: _Direction, datagram: Datagram, format: LeaderFormat, to_host: bool
+) -> list[str]:
     if not (datagram.payload or direction.pieces):
         return ["ready" if datagram.ready else "not ready"]
     direction.pieces = (direction.pieces + datagram.payload)[:_LONGEST_MESSAGE]
     if datagram.last:
         message, direction.pieces = direction.pieces, b""
-        lines = _message(message, to_host)
+        if not to_host:
+            format.learn(message)
+        if has_long_leader(message):
+            lines = _long_message(message, format, to_host)
+        else:
+            lines = _message(message, to_host)
     else:
         lines = [f"a piece of {len(datagram.payload)} bytes"]
     if not datagram.ready:
@@ -109,7 +121,27 @@ def _contents(direction: _Direction, datagram: Datagram, to_host: bool) -> list[
     return lines
 
 
-def _message(data: bytes, to_host: bool) -> list[str]:
+def _long_message(data: bytes, format: LeaderFormat, to_host: bool) -> list[str]:
+    leader = LongLeader.decode(data)
+    far_end = f"host {leader.host} on IMP {leader.imp}" if leader.site is None else None
+    if leader.type == MessageType.NOP and not to_host:
+        return [f"NOP, which asks for {format}"]
+    if leader.type == MessageType.REGULAR:
+        short = Leader(leader.type, leader.site or 0, leader.link)
+        lines = _message(short.encode() + format.body(data), to_host, far_end)
+    elif leader.type > max(MessageType):
+        lines = [f"unknown type {leader.type}"]
+    elif far_end:
+        meaning = Leader(leader.type, subtype=leader.subtype).meaning
+        lines = [f"{meaning}, {far_end}, link {leader.link}"]
+    else:
+        lines = _message(leader.to_short().encode(), to_host)
+    lines[0] += "; long leader, uncontrolled" if leader.uncontrolled else "; long leader"
+    return lines
+
+
+def _message(data: bytes, to_host: bool, far_end: str | None = None) -> list[str]:
+    """Describe a message with a short leader. `far_end` is for an address that has no site."""
     try:
         leader = Leader.decode(data)
         if leader.type != MessageType.REGULAR:
@@ -117,7 +149,7 @@ def _message(data: bytes, to_host: bool) -> list[str]:
         message = Message.decode(data)
     except WireError as error:
         return [f"bad message: {error}", _hex(data)]
-    where = f"{'from' if to_host else 'to'} site {leader.site:02X}"
+    where = ("from " if to_host else "to ") + (far_end or f"site {leader.site:02X}")
     if leader.link == CONTROL_LINK:
         return [f"control message {where}", *map(str, decode_commands(message.text))]
     head = f"data {where}, link {leader.link}, {describe_text(message.count, message.byte_size)}"

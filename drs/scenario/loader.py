@@ -106,16 +106,22 @@ def _read_settings(root: Table, path: Path) -> Scenario:
 
 
 def _read_map(network: Table) -> Map:
-    """Read `[network]`, which changes the 1971 map, or replaces it if it lists any IMPs."""
-    network.allow(("imps", "lines", "hosts"), "[network]")
-    map = Map([], [], {}) if network.tables("imps") else ARPANET_1971
+    """Read `[network]`, which changes the 1971 map, or replaces it if it lists any IMPs.
+
+    With `extends = "1971"`, the IMPs that it lists are added to that map.
+    """
+    network.allow(("extends", "imps", "lines", "hosts"), "[network]")
+    extends = "extends" in network.values
+    if extends and network.values["extends"] not in ("1971", 1971):
+        raise network.error("extends", 'the only map to extend is "1971"')
+    map = ARPANET_1971 if extends or not network.tables("imps") else Map([], [], {})
     # The map is built again after each entry, so that an error is reported at its own entry.
     for imp in network.tables("imps"):
         imp.allow(("number", "name", "latitude", "longitude"), "an IMP")
         place = imp.get("latitude", float, 0.0), imp.get("longitude", float, 0.0)
         with imp.errors_at(None):
             new = Imp(imp.get("number", int), imp.get("name", str).upper(), *place)
-            map = Map([*map.imps.values(), new], [], {})
+            map = Map([*map.imps.values(), new], map.lines, map.hosts)
     given = set()
     for line in network.tables("lines"):
         line.allow(("between", "speed", "delay"), "a line")

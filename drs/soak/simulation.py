@@ -7,7 +7,7 @@ from typing import Any
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import connectProtocol
 from twisted.internet.error import ConnectError
-from twisted.internet.interfaces import IAddress
+from twisted.internet.interfaces import IAddress, IListeningPort
 from twisted.internet.protocol import Factory
 from twisted.logger import Logger
 
@@ -151,9 +151,9 @@ class Simulation:
             host = self.net.host(party.site)
             direct = host.duplex_server_endpoint if duplex else host.simplex_server_endpoint
             endpoint = host.server_endpoint if party.method == "I" else direct
-            await endpoint(party.socket, byte_size=party.send_byte_size).listen(
-                _OneCallFactory(end)
-            )
+            factory = _OneCallFactory(end)
+            server = endpoint(party.socket, byte_size=party.send_byte_size)
+            factory.port = await server.listen(factory)
 
     def _connect(self, run: JobRun) -> Deferred[bool | None]:
         """Define the job's forms and send its CONNECT, whose reply is the result."""
@@ -194,11 +194,15 @@ class _OneCallFactory(Factory):
     """A factory that gives the first call to a party's protocol, and refuses the others."""
 
     noisy = False
+    port: IListeningPort
 
     def __init__(self, end: PartyConnection) -> None:
         self._end = end
 
     def buildProtocol(self, addr: IAddress | None) -> PartyConnection | None:
+        # A caller asks again after a reset. To take that call and close it would look like an
+        # empty stream from this party.
+        self.port.stopListening()
         return None if self._end.connected else self._end
 
 

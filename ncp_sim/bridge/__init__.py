@@ -1,11 +1,13 @@
 """The ways in and out of a network that runs on the real reactor.
 
-    link    `HostImpLink`: either end of the link between a host and its IMP, as SIMH carries it
-            over UDP
-    udp     its two uses: `HostPort` is the IMP of an outside host, and `ImpPort` joins one of our
-            hosts to an outside IMP
-    tcp     TCP connections spliced to pairs of NCP connections, inward and outward
-    pool    `HostPool`: chooses the host from which each outside caller makes its calls
+    link       `HostImpLink`: either end of the link between a host and its IMP, as SIMH carries
+               it over UDP
+    udp        its two uses: `HostPort` is the IMP of an outside host, and `ImpPort` joins one of
+               our hosts to an outside IMP
+    search     how `HostPort` finds a host that was running before it, in either leader format
+    diagnosis  what the operator is told about a message that cannot be read
+    tcp        TCP connections spliced to pairs of NCP connections, inward and outward
+    pool       `HostPool`: chooses the host from which each outside caller makes its calls
 
 This package may import the rest of `ncp_sim`. It opens no port of its own: the program that uses it
 listens with these protocols and factories.

@@ -10,17 +10,20 @@ from contextlib import suppress
 
 from twisted.internet.interfaces import IReactorTime, IUDPTransport
 from twisted.internet.protocol import DatagramProtocol
+from twisted.logger import Logger
 
-from ncp_sim.wire import Datagram, Leader, Message, MessageType, WireError
+from ncp_sim.wire import Datagram, Leader, MessageType, WireError
+from ncp_sim.wire.long_leader import LeaderFormat, LongLeader, has_long_leader
+from ncp_sim.wire.message import is_whole
 
-# Only this many bytes of a message are kept. That is more than any IMP takes, so a message that
-# has been cut to this length is still refused as too long.
-_LONGEST_KEPT = 1024
-# The most bytes of padding that may follow the text of a whole message.
-_MOST_FILL = 8
+# Only this many bytes of a message are kept. That is more than any IMP takes, with the longest
+# leader and padding, so a message that has been cut to this length is still refused as too long.
+_LONGEST_KEPT = 1100
 # A datagram with a number lower than expected is dropped as a late one. If the numbers stay low for
 # this many seconds, the other end has restarted, and its datagram 0 was lost.
 _ASSUME_RESTART_AFTER = 10.0
+
+_log = Logger()
 
 
 class HostImpLink(DatagramProtocol):
@@ -36,6 +39,10 @@ class HostImpLink(DatagramProtocol):
     def __init__(self, clock: IReactorTime, peer: tuple[str, int]) -> None:
         self.clock = clock
         self.peer = peer
+        self.peer_name = f"{peer[0]} port {peer[1]}"
+        """What the log calls the other end."""
+        self.format = LeaderFormat()
+        """The format of the leaders that this end sends."""
         self.peer_ready: bool | None = None
         """The other end's ready line, or None until it has been heard."""
         self.tap: Callable[[bool, bytes], None] | None = None
@@ -46,6 +53,7 @@ class HostImpLink(DatagramProtocol):
         self._behind_since: float | None = None
         self._pieces = b""
         self._start_may_be_lost = False
+        self._reported: set[str] = set()
 
     # For a subclass to fill in.
 
@@ -61,8 +69,20 @@ class HostImpLink(DatagramProtocol):
     def peer_restarted(self) -> None:
         """The other end has begun its numbering again."""
 
+    def peer_was_running(self) -> None:
+        """The first datagram heard is not number 0, so the other end started before this one."""
+
     def datagrams_lost(self) -> None:
         """The numbers have a gap. What comes next is still passed on, if it is whole."""
+
+    # The log.
+
+    def report(self, news: str, once: str | None = None) -> None:
+        """Log a line about the other end. Of all the lines with one `once`, only the first is."""
+        if once not in self._reported:
+            _log.warn("{name} {news}", name=self.peer_name, news=news)
+        if once is not None:
+            self._reported.add(once)
 
     # Sending.
 
@@ -81,25 +101,41 @@ class HostImpLink(DatagramProtocol):
         with suppress(OSError):
             self.transport.write(data, self.peer)
 
+    def send_leader(self, leader: Leader) -> None:
+        """Send a message that is a leader alone."""
+        self.send_piece(self.format.convert(leader.encode()))
+
     def send_nops(self) -> None:
         """Send the three NOPs with which either end greets the other when the link comes up."""
         for _ in range(3):
-            self.send_piece(Leader(MessageType.NOP).encode())
+            self.send_leader(Leader(MessageType.NOP))
 
     # Receiving.
 
     def datagramReceived(self, datagram: bytes, addr: tuple[str, int]) -> None:
         if addr[:2] != self.peer:
+            self.report(
+                f"is expected at {self.peer[0]} port {self.peer[1]}, so datagrams from {addr[0]} "
+                f"port {addr[1]} are dropped; if they are its own, give that address in its place",
+                once="stranger",
+            )
             return
         try:
             piece = Datagram.decode(datagram)
-        except WireError:
+        except WireError as error:
+            self.report(
+                f"sent a datagram that cannot be read ({error}); is its IMP interface set to "
+                "NCP over UDP, as SIMH's H316 speaks it?",
+                once="datagram",
+            )
             return
         if self.tap is not None:
             self.tap(False, datagram)
         if not self._in_sequence(piece.sequence):
             return
         if piece.ready != self.peer_ready:
+            if piece.ready or self.peer_ready:
+                self.report("is up" if piece.ready else "went down")
             self.peer_ready = piece.ready
             self._pieces = b""
             self.ready_changed(piece.ready)
@@ -113,6 +149,11 @@ class HostImpLink(DatagramProtocol):
         if behind and number != 0:
             if self._behind_since is None:
                 self._behind_since = self.clock.seconds()
+                self.report(
+                    f"sent datagram {number} when {expected} was due; if it has restarted, it is "
+                    f"heard again in {_ASSUME_RESTART_AFTER:.0f} seconds",
+                    once="sequence",
+                )
             if self.clock.seconds() - self._behind_since < _ASSUME_RESTART_AFTER:
                 return False
         self._behind_since = None
@@ -121,10 +162,13 @@ class HostImpLink(DatagramProtocol):
             self._pieces = b""
             self._start_may_be_lost = number != 0
             if behind:
+                self.report("restarted")
                 self.peer_ready = None
                 self.peer_restarted()
             elif expected is not None:
                 self.datagrams_lost()
+            elif number != 0:
+                self.peer_was_running()
         return True
 
     def _assemble(self, piece: Datagram) -> None:
@@ -141,11 +185,13 @@ def _is_whole(message: bytes) -> bool:
 
     No flag marks a first piece, so the test is whether the length agrees with the header.
     """
-    try:
-        if Leader.decode(message).type != MessageType.REGULAR:
-            return len(message) == Leader.SIZE
-        if len(message) == _LONGEST_KEPT:
-            return True
-        return len(message) - Message.HEADER_SIZE - len(Message.decode(message).text) <= _MOST_FILL
-    except WireError:
+    if len(message) < Leader.SIZE:
         return False
+    is_long = has_long_leader(message)
+    leader = LongLeader.decode(message) if is_long else Leader.decode(message)
+    if leader.type != MessageType.REGULAR:
+        # Some hosts send their own words, and so fill, after a long leader.
+        return is_long or len(message) == Leader.SIZE
+    if len(message) == _LONGEST_KEPT:
+        return True
+    return is_whole(bytes(Leader.SIZE) + LeaderFormat().body(message) if is_long else message)

@@ -23,3 +23,9 @@ class Context:
     trace: Trace
     text_limit: Callable[[int], int]
     """The most octets of text to send in one message to a site."""
+    allocation_limit: Callable[[int], int | None] = lambda site: None
+    """The most bits that a site may hold allocated on one link, or None for no limit.
+
+    A host may spend all that it holds on one message, so an IMP that refuses messages of the
+    protocol's full length needs this limit.
+    """

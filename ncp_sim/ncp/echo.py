@@ -21,6 +21,8 @@ class EchoQueue:
         self, clock: IReactorTime, send: Callable[[Command], None], timed_out: Callable[[], None]
     ) -> None:
         self.waiting: deque[Deferred[float]] = deque()
+        self.host_answers: bool | None = None
+        """True once the host has sent an ERP, or else False once it has ignored an ECO."""
         self._clock = clock
         self._send = send
         self._timed_out = timed_out
@@ -35,6 +37,7 @@ class EchoQueue:
         return self.waiting[-1]
 
     def erp_received(self, reply: ERP) -> None:
+        self.host_answers = True
         if not self.waiting or reply.data != self._data:
             return
         waiter = self.waiting.popleft()
@@ -44,6 +47,11 @@ class EchoQueue:
             self._send_next()
         waiter.callback(seconds)
 
+    def send_again(self) -> None:
+        """Repeat any unanswered ECO, which a reset has wiped out. Its time-out runs on."""
+        if self.waiting:
+            self._send_eco()
+
     def abandon(self) -> list[Deferred[float]]:
         """Empty the queue, and return the pings that were in it, for the caller to fail."""
         waiters = list(self.waiting)
@@ -52,7 +60,10 @@ class EchoQueue:
         return waiters
 
     def _send_next(self) -> None:
+        self._timer.start(RESPONSE_TIMEOUT, self._timed_out)
+        self._send_eco()
+
+    def _send_eco(self) -> None:
         self._data = (self._data + 1) % 256
         self._sent_at = self._clock.seconds()
-        self._timer.start(RESPONSE_TIMEOUT, self._timed_out)
         self._send(ECO(self._data))

@@ -58,6 +58,8 @@ def receive(peer: Peer, link: int, raw: bytes) -> None:
 
 
 def _data_received(peer: Peer, link: int, message: Message | None, raw: bytes) -> None:
+    if peer.may_hold_old_connections:
+        peer.owe_reset()
     if not peer.synchronized():
         return
     receiver = peer.receivers.get(link)

@@ -14,7 +14,7 @@ from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
 from ncp_sim.ncp.sockets import SocketTable
 from ncp_sim.ncp.states import State
-from ncp_sim.wire import STR, Leader, MessageType
+from ncp_sim.wire import LINKS, STR, Leader, MessageType
 from ncp_sim.wire.addressing import format_site, format_socket
 
 _End = TypeVar("_End", Sender, Receiver)
@@ -81,6 +81,10 @@ class Ncp:
         """An even socket that is free, as are the three after it."""
         return self._sockets.fresh()
 
+    def has_free_link(self, site: int) -> bool:
+        """Whether there is a link left on which to receive from a site."""
+        return len(self._peer(site).receivers) < len(LINKS)
+
     def require_link(self, site: int) -> None:
         """Raise `Unavailable` if there is no link left on which to receive from a site."""
         self._peer(site).free_link()
@@ -95,6 +99,15 @@ class Ncp:
         if self._outage is None:
             cause = cause or f"the connections with site {format_site(site)} were reset"
             self._peer(site).reset(Unavailable(cause))
+
+    def mark_unreachable(self, site: int, cause: str) -> None:
+        """Break every connection with a site that is down. It gets its RST at the next contact."""
+        self._peer(site).mark_unreachable(Unavailable(cause))
+
+    def suspect_old_connections(self, site: int) -> None:
+        """Note that a site was up before this NCP, and may hold connections with an earlier one."""
+        peer = self._peer(site)
+        peer.may_hold_old_connections = not peer.connections
 
     @property
     def connections(self) -> list[Connection]:
@@ -159,5 +172,8 @@ class Ncp:
 
     def _request(self, connection: Connection) -> None:
         self._sockets.taken[connection.local.socket] = connection
-        self._peer(connection.foreign.site).add(connection)
+        peer = self._peer(connection.foreign.site)
+        if peer.may_hold_old_connections:
+            peer.owe_reset()
+        peer.add(connection)
         connection.request()

@@ -18,13 +18,21 @@ note that we owe it a reset. That RST goes out at the next contact: before our n
 host, or on its next message to us. A reset is owed only if the host may still hold an entry,
 because an RST that it did not need would break its next call to us.
 
+An outside host that was up before we started may hold connections with an earlier run of ours, on
+the very sockets and links that we will choose again. It is owed a reset if we are the first to ask
+for a connection, or if it sends data. If it calls us first, we spare that call.
+
 The subnet reports a dead host only in answer to a message, so a host that only receives would never
 learn that its sender has died. While there is anything in the tables, a timer therefore sends ECO
 to a host that has been silent for a minute. The same timer notices a RFNM that never comes.
+
+Some hosts never answer ECO. So an ECO that the IMP delivers and the host ignores counts against the
+host only if it has answered one before. Otherwise the timer sends NOP from then on, which is enough
+to make the subnet say whether the host is dead.
 """
 
 from ncp_sim.clock import Timer
-from ncp_sim.errors import HostDead, TimedOut, Unavailable
+from ncp_sim.errors import HostDead, HostReset, TimedOut, Unavailable
 from ncp_sim.ncp.connection import Connection
 from ncp_sim.ncp.context import RESPONSE_TIMEOUT, Context
 from ncp_sim.ncp.echo import EchoQueue
@@ -33,7 +41,7 @@ from ncp_sim.ncp.receiver import Receiver
 from ncp_sim.ncp.sender import Sender
 from ncp_sim.ncp.sockets import SocketTable
 from ncp_sim.ncp.states import State
-from ncp_sim.wire import CLS, LINKS, RRP, RST, Command, Leader, MessageType
+from ncp_sim.wire import CLS, LINKS, NOP, RRP, RST, Command, Leader, MessageType
 from ncp_sim.wire.addressing import format_site
 
 LIVENESS_INTERVAL = RESPONSE_TIMEOUT / 2
@@ -52,9 +60,11 @@ class Peer:
         self.receivers: dict[int, Receiver] = {}
         """`senders` and `receivers` are by link. Each direction has its own 70 links."""
         self.outbox = Outbox(context, site, self.senders)
-        self.echoes = EchoQueue(context.clock, self.command, self._no_answer)
+        self.echoes = EchoQueue(context.clock, self.command, self._no_erp)
         self.heard_at: float | None = None
         """When the host last sent us a message, or else first took one. None before that."""
+        self.may_hold_old_connections = False
+        """Whether the host was up before us, with no connection or reset between us since."""
         self._owed_reset = False
         self._rrp_timer = Timer(context.clock)
         self._liveness_timer = Timer(context.background)
@@ -73,6 +83,7 @@ class Peer:
         )
 
     def add(self, connection: Connection) -> None:
+        self.may_hold_old_connections = False
         self.connections[connection.local.socket, connection.foreign.socket] = connection
         self._update_liveness_timer()
 
@@ -149,17 +160,21 @@ class Peer:
         self.outbox.in_transit.clear()
         self.mark_unreachable(error)
 
+    def owe_reset(self) -> None:
+        self._owed_reset = True
+
     def send_owed_reset(self) -> None:
         if self._owed_reset:
             self._send_reset()
 
     def rst_received(self) -> None:
-        self._owed_reset = False
+        self._owed_reset = self.may_hold_old_connections = False
         self.command(RRP())
         # If our own RST is unanswered, the tables hold only new requests that have not been sent.
         # The host's RST cannot be about those, so they stay.
         if not self.outbox.held:
-            self._purge(Unavailable(f"site {format_site(self.site)} reset its connections"))
+            error = HostReset(f"site {format_site(self.site)} reset its connections")
+            self._purge(error, keep_pings=True)
 
     def rrp_received(self) -> None:
         # If an RST of ours has yet to go, this RRP answers an earlier one, and we go on waiting.
@@ -179,17 +194,19 @@ class Peer:
         )
 
     def _send_reset(self) -> None:
-        self._owed_reset = False
+        self._owed_reset = self.may_hold_old_connections = False
         self.outbox.held = True
         self.command(RST())
-        self._rrp_timer.start(RESPONSE_TIMEOUT, self._no_answer)
+        self._rrp_timer.start(RESPONSE_TIMEOUT, self._no_rrp)
 
-    def _purge(self, error: Exception) -> None:
+    def _purge(self, error: Exception, keep_pings: bool = False) -> None:
         # Every connection is dropped before any process is told, because a process that hears of
-        # one may at once use another.
-        connections = list(self.connections.values())
-        pings = self.echoes.abandon()
+        # one may at once use another. In order of socket, each pair's receiver is told first,
+        # whichever was asked for first, so that the data which has come precedes the break.
+        connections = [self.connections[sockets] for sockets in sorted(self.connections)]
+        pings = [] if keep_pings else self.echoes.abandon()
         self.outbox.clear()
+        self.echoes.send_again()
         for connection in connections:
             connection.forget(error)
         self._update_liveness_timer()
@@ -212,8 +229,11 @@ class Peer:
         if any(sent.time <= long_ago for sent in self.outbox.in_transit.values()):
             self._imp_silent()
         elif self.heard_at is not None and self.heard_at <= long_ago and not self.echoes.waiting:
-            # If the ping fails, the connections have been broken by then, and no more is needed.
-            self.echoes.ping().addErrback(lambda _: None)
+            if self.echoes.host_answers is False:
+                self.command(NOP())
+            else:
+                # Any connections that a failure should break have been broken by then.
+                self.echoes.ping().addErrback(lambda _: None)
         self._update_liveness_timer()
 
     def _imp_silent(self) -> None:
@@ -225,9 +245,18 @@ class Peer:
         if not was_resetting:
             self.send_owed_reset()
 
-    def _no_answer(self) -> None:
-        self.mark_unreachable(
-            TimedOut(
-                f"site {format_site(self.site)} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds"
-            )
-        )
+    def _no_rrp(self) -> None:
+        self.mark_unreachable(self._no_answer())
+
+    def _no_erp(self) -> None:
+        long_ago = self.context.clock.seconds() - RESPONSE_TIMEOUT
+        if self.echoes.host_answers and (self.heard_at or 0) <= long_ago:
+            self.mark_unreachable(self._no_answer())
+            return
+        self.echoes.host_answers = self.echoes.host_answers or False
+        for ping in self.echoes.abandon():
+            ping.errback(self._no_answer())
+
+    def _no_answer(self) -> TimedOut:
+        site = format_site(self.site)
+        return TimedOut(f"site {site} gave no answer in {RESPONSE_TIMEOUT:.0f} seconds")

@@ -147,6 +147,7 @@ class Receiver(Connection):
         if self.state is not State.OPEN or not self._reading or self._unread:
             return
         messages, bits = self.window
+        bits = min(bits, self._table.context.allocation_limit(self.foreign.site) or bits)
         if 2 * self.messages <= messages or 2 * self.bits <= bits or self.bits < self.byte_size:
             more = ALL(self.link, max(0, messages - self.messages), max(0, bits - self.bits))
             if more.messages or more.bits:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from math import asin, cos, inf, radians, sin, sqrt
 
-from ncp_sim.wire.addressing import format_site
+from ncp_sim.wire.addressing import format_site, parse_number
 
 LINE_SPEED = 50_000
 _EARTH_RADIUS_KM = 6371
@@ -79,7 +79,7 @@ class Map:
         return [Line(*ends, speed, self.delays.get(ends)) for ends, speed in self.speeds.items()]
 
     def site(self, host: str | int) -> int:
-        """The site of a host given by name, by number, or by hexadecimal digits."""
+        """The site of a host given by name, by number, or by digits that `parse_number` reads."""
         if isinstance(host, int):
             if not 0 <= host <= 0xFF:
                 raise ValueError(f"a site is 00 to FF, not {host:X}")
@@ -89,9 +89,21 @@ class Map:
             return self.hosts[name]
         if match := _HEX_SITE.fullmatch(name):
             return int(match[1], 16)
+        is_marked = name.endswith(".") or name.startswith("0O")
+        if is_marked and (number := parse_number(name)) is not None:
+            return self.site(number)
         if name.isascii() and name.isdigit() and len(name) == 3 and int(name) <= 0xFF:
-            raise ValueError(f"sites are hexadecimal: decimal {name} is {format_site(int(name))}")
+            raise ValueError(
+                f"sites are hexadecimal: decimal {name} is {format_site(int(name))}; "
+                f"or mark it, as {name}. if it is decimal or 0o{name} if it is octal"
+            )
         raise ValueError(f"no host is named {host!r}{_suggest(name, self.hosts)}")
+
+    def with_imp(self, number: int, beside: Imp) -> "Map":
+        """This map with one more IMP, which stands at another's place and has a line to it."""
+        imp = Imp(number, f"IMP-{number}", beside.latitude, beside.longitude)
+        lines = [*self.lines, Line(number, beside.number)]
+        return Map([*self.imps.values(), imp], lines, self.hosts)
 
     def name(self, site: int) -> str:
         """The host's name, or its site in hexadecimal if it has none."""

@@ -34,7 +34,8 @@ from ncp_sim.subnet.lines import Lines, Packet
 from ncp_sim.subnet.map import Map, imp_of
 from ncp_sim.subnet.port import Attachment, Port
 from ncp_sim.trace import Trace
-from ncp_sim.wire import CONTROL_LINK, Leader, MessageType
+from ncp_sim.wire import CONTROL_LINK, Leader, Message, MessageType
+from ncp_sim.wire.message import is_whole
 
 MAX_MESSAGE_BITS = 8095
 _PACKET_BITS = 1008
@@ -62,6 +63,13 @@ UNANSWERED_TYPES = (
     MessageType.NOP,
     MessageType.ERROR_IN_DATA,
 )
+
+
+def is_too_long(message: bytes, longest: int = MAX_MESSAGE_BITS) -> bool:
+    """Whether a message has more than `longest` bits, not counting the fill after its text."""
+    if 8 * len(message) <= longest:
+        return False
+    return not is_whole(message) or 8 * Message.HEADER_SIZE + Message.decode(message).bits > longest
 
 
 @dataclass(slots=True, eq=False)
@@ -146,7 +154,7 @@ class Subnet:
             self._reject(transit, _TOO_SHORT)
         elif leader.type != MessageType.REGULAR:
             self._reject(transit, _UNKNOWN_TYPE)
-        elif 8 * len(message) > port.longest:
+        elif is_too_long(message, port.longest):
             self._reject(transit, _TOO_LONG)
         elif not self.lines.reaches(imp_of(port.site), imp_of(leader.site)):
             self._reject(transit, _UNREACHABLE)
@@ -188,8 +196,14 @@ class Subnet:
         waiting = self._in_order[transit.source.site, transit.leader.site]
         while waiting and (waiting[0].given_up or not (waiting[0].missing or waiting[0].lost)):
             first = waiting.popleft()
-            if not first.lost:
+            if not (first.lost or self._is_held(first)):
                 self._deliver(first)
+
+    def _is_held(self, transit: _Transit) -> bool:
+        port = self.ports.get(transit.leader.site)
+        if port is None or port.hold is None:
+            return False
+        return port.hold(transit.source.site, partial(self._deliver, transit))
 
     def _deliver(self, transit: _Transit) -> None:
         port = self.ports.get(transit.leader.site)

@@ -38,6 +38,9 @@ class Port:
         self.ready = True
         self.outages = 0
         """How often the link has gone down. A transfer is dropped if this changes during it."""
+        self.hold: Callable[[int, Callable[[], None]], bool] | None = None
+        """Called as `hold(source, deliver)` before each delivery. If it returns true, the message
+        waits unanswered until `deliver` is called."""
         self._submit = submit
         self._clock = clock
         self._seconds_a_bit = scale / HOST_LINK_SPEED

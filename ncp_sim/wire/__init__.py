@@ -1,11 +1,12 @@
 """The formats on the wire, as frozen objects that encode, decode and print themselves.
 
-    leader      the 32 bits that open every message between a host and its IMP
-    message     a host-host message: the leader, a header and the text
-    commands    the 14 commands that go on the control link
-    datagram    the UDP datagram in which SIMH carries the link between a host and its IMP
-    addressing  a socket's gender, and how sites and sockets are printed
-    checks      `WireError`, and the range checks that the formats share
+    leader       the 32 bits that open every message between a host and its IMP
+    long_leader  the 96 bits that later hosts use in their place, and the conversion between the two
+    message      a host-host message: the leader, a header and the text
+    commands     the 14 commands that go on the control link
+    datagram     the UDP datagram in which SIMH carries the link between a host and its IMP
+    addressing   a socket's gender, and how sites and sockets are read and printed
+    checks       `WireError`, and the range checks that the formats share
 
 An object that exists is valid: bad fields and bad bytes raise `WireError`. This package does no
 I/O and imports nothing from the rest of the project.

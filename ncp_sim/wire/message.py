@@ -12,6 +12,8 @@ MAX_CONTROL_TEXT = 120
 # The most octets of text in a message. The IMPs of 1971 took 1,002, but the IMP program as it runs
 # today refuses 878.
 MAX_TEXT = 877
+# A host sends whole words of its own, so up to this many octets may follow the text.
+_MOST_FILL = 8
 
 _AFTER_LEADER = Struct(">BBHB")
 
@@ -62,6 +64,15 @@ class Message:
 
     def __str__(self) -> str:
         return f"{self.leader}, {describe_text(self.count, self.byte_size)}"
+
+
+def is_whole(message: bytes) -> bool:
+    """Whether these bytes are a regular message whose length agrees with its header."""
+    try:
+        text = Message.decode(message).text
+    except WireError:
+        return False
+    return len(message) - Message.HEADER_SIZE - len(text) <= _MOST_FILL
 
 
 def describe_text(count: int, byte_size: int) -> str:

@@ -85,3 +85,23 @@ def test_standard_input_has_the_limit_of_a_file(monkeypatch):
     result = CliRunner().invoke(main, ["decode", "-"], input=RECORDING)
     assert result.exit_code == 2
     assert "standard input: the file is over the limit of 100 bytes" in result.stderr
+
+
+def test_long_leaders_are_read_with_the_padding_that_the_host_asked_for_or_shows(tmp_path):
+    result = decode(
+        tmp_path,
+        "1 7E>imp 48333136 00000000 0007 0003 0f000004 00000000 00010000\n"
+        "2 imp>7E 48333136 00000000 000c 0003 0f000000 07000003 00000040 ffff 0008000200 0942 00\n"
+        "3 imp>7E 48333136 00000001 0007 0003 0f000007 07a80101 9b000000\n"
+        "4 02>imp 48333136 00000009 000d 0003 0f000000 00fc0003 02030000 000000000008000300414243\n"
+        "5 02>imp 48333136 0000000a 0007 0003 0f000063 00000000 00000000\n",
+    )
+    assert [line[22:] for line in result.stdout.splitlines()] == [
+        "NOP, which asks for long leaders and 1 word of padding",
+        "control message from site 03; long leader",
+        "ECO data 66",
+        "destination dead (IMP unreachable), host 168 on IMP 257, link 155; long leader",
+        "data to host 252 on IMP 3, link 2, 3 x 8 bits; long leader, uncontrolled",
+        '"ABC"',
+        "unknown type 99; long leader",
+    ]

@@ -65,7 +65,7 @@ def refusal(tmp_path, monkeypatch):
         ("--expose 41:51=127.0.0.1:80 --imp 5:127.0.0.1:6", "the only host here is at site 03"),
         ("--expose 02:51=127.0.0.1:80 --host-port 02=5:127.0.0.1:6", "not simulated"),
         ("--host-port 02=5", "write SITE=LOCAL:HOST:REMOTE"),
-        ("--host-port 3F=5:127.0.0.1:6", "IMP 63, which is not on the map"),
+        ("--host-port 40=5:127.0.0.1:6", "IMP 0, which is not on the map"),
         ("--host-port 02=5:127.0.0.1:6 --host-port 02=7:127.0.0.1:8", "given twice"),
         ("--host-port 02=5:127.0.0.1:6 --imp 7:127.0.0.1:8", "give only one"),
         ("--imp 5:127.0.0.1:5", "different ports"),

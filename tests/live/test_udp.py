@@ -1,9 +1,11 @@
 """`--host-port` and `--imp`, between real processes and sockets."""
 
+import pytest
 from click.testing import CliRunner
 
 from drs.cli import main
-from tests.live.harness import LOOPBACK, eventually, free_udp_ports, port_of
+from ncp_sim.wire import Datagram
+from tests.live.harness import LOOPBACK, Reader, eventually, free_udp_ports, port_of
 
 
 def test_one_server_joins_anothers_host_port_and_again_after_its_restart(harness):
@@ -64,3 +66,27 @@ def test_a_scripted_host_is_answered_byte_for_byte_and_a_stranger_is_not(harness
         "00000007 00070002 00030000 00080002 000a2a00",
         "00000008 00010003",
     ]
+
+
+@pytest.mark.parametrize(
+    ("site", "eco", "erp"),
+    [
+        ("126.", "00030000 0008000200 0900 00", "00030000 0008000200 0a00 00"),
+        (
+            "0o176",
+            "0f000000 07000003 00000040" + "0000" * 5 + "0008000200 0900 00",
+            "0f000000 00000003 00000000" + "0000" * 5 + "0008000200 0a00 00",
+        ),
+    ],
+    ids=["short", "long"],
+)
+def test_a_running_host_on_an_imp_that_the_map_lacks_is_added_and_found(harness, site, eco, erp):
+    host = harness.udp()
+    [port] = free_udp_ports(1)
+    server = harness.serve("--host-port", f"{site}={port}:{LOOPBACK}:{port_of(host)}")
+    log = Reader(server.stderr)
+    assert log.line() == "IMP 62 is added to the map for site 7E, with a line to UCSB"
+    while host.recv(2000)[12:] != bytes.fromhex(eco):
+        pass
+    host.sendto(Datagram(500, bytes.fromhex(erp)).encode(), (LOOPBACK, port))
+    assert log.until(b"site 7E is up\n")

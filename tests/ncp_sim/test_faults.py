@@ -16,6 +16,7 @@ from tests.ncp_sim.support import (
     dial,
     named,
     octets,
+    outcomes,
     serve,
     watch,
 )
@@ -112,6 +113,34 @@ def test_a_call_that_met_a_partition_does_not_spoil_the_call_back(net):
     assert dial(net, net.host(UCLA).client_endpoint(UCSB, 1)).transport.connected
 
 
+@pytest.mark.parametrize("way", ["", "duplex_", "simplex_", "ping"])
+def test_the_first_call_after_a_partition_that_only_the_other_host_noticed_works(net, way):
+    _, server = converse(net)
+    net.faults.partition("UCSB")
+    server.transport.write(b"unheard")
+    net.clock.advance(5)
+    net.faults.heal()
+    events = watch(net)
+    if way == "ping":
+        assert net.run(until=net.host(UCSB).ping(UCLA)) < 0.1
+    else:
+        socket = 0x600 if way else 0x601
+        served = serve(net, getattr(net.host(UCLA), f"{way}server_endpoint")(socket))
+        user = dial(net, getattr(net.host(UCSB), f"{way}client_endpoint")(UCLA, socket))
+        user.transport.write(b"heard")
+        net.clock.advance(1)
+        assert [each.data for each in served] == [b"heard"]
+    assert len(named(events, "RST", host="01", direction="send")) == 1
+
+
+def test_a_caller_asks_again_only_once(net, raw):
+    results = outcomes([net.host(UCLA).client_endpoint(UCSB, 1).connect(RecordingFactory())])
+    request = raw.commands()
+    assert raw.say("0C") == b"\x0d" + request
+    assert raw.say("0C") == b"\x0d"
+    assert "reset its connections" in str(results[0])
+
+
 def test_an_idle_connection_outlives_a_short_partition(net):
     user, server = converse(net)
     net.faults.partition("UCSB")
@@ -173,10 +202,10 @@ def storm(seed):
 
 # With every one of these seeds, faults break some connections. With the first four, another
 # connection carries data to a clean close in spite of them.
-SOME_SURVIVE = [0, 2, 7, 8]
+SOME_SURVIVE = [1, 2, 5, 7]
 
 
-@pytest.mark.parametrize("seed", [*SOME_SURVIVE, 1, 4, 5, 6, 9, 10])
+@pytest.mark.parametrize("seed", [*SOME_SURVIVE, 0, 4, 6, 8, 9, 10])
 def test_a_storm_of_faults_leaves_no_gap_and_nothing_behind(logged, seed):
     ends, events = storm(seed)
     assert any(isinstance(end.ending, Broken) for end in ends)

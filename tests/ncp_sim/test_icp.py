@@ -14,26 +14,49 @@ from tests.ncp_sim.support import (
     assert_nothing_left,
     converse,
     dial,
+    named,
     octets,
     outcomes,
     serve,
+    watch,
 )
 
 FULL_WINDOW = "0008 0000DB40"
+PAIR = "01 00000100 00000A03 02  02 00000101 00000A02 08  "
 
 
 def test_the_servers_side_on_the_wire(net, raw):
     served = serve(net, net.host(UCLA).server_endpoint(1))
     assert raw.say("01 00000A00 00000001 2A") == octets("02 00000001 00000A00 20")
-    assert raw.say("04 2A 0001 00000020") == octets("03 00000001 00000A00")
+    assert raw.say("04 2A 0001 00000020") == octets(PAIR + "03 00000001 00000A00")
     assert raw.take(0x2A) == [octets("00 01 2A 00  00 20 0001 00  00000100")]
-    assert raw.say("03 00000A00 00000001") == octets(
-        "01 00000100 00000A03 02  02 00000101 00000A02 08"
-    )
+    assert raw.say("03 00000A00 00000001") == b""
     assert raw.say("02 00000A03 00000100 08  01 00000A02 00000101 2B") == octets(
         "04 02" + FULL_WINDOW
     )
     assert served[0].transport.getPeer() == Address(UCSB, 0xA02)
+
+
+def test_a_server_whose_last_link_is_taken_meanwhile_asks_for_the_pair_late(net, ncp, raw):
+    serve(net, net.host(UCLA).server_endpoint(1))
+    raw.say("01 00000A00 00000001 2A")
+    others = [ncp.receive_from(0x1000 + 2 * number, UCSB, 0x301) for number in range(70)]
+    raw.commands(wait=2)
+    assert raw.say("04 2A 0001 00000020") == octets("03 00000001 00000A00")
+    others[0].abort()
+    raw.say("03 00000301 00001000")
+    assert raw.say("03 00000A00 00000001") == octets(PAIR)
+
+
+def test_a_server_withdraws_the_pair_if_s_is_lost(net, raw):
+    events = watch(net)
+    serve(net, net.host(UCLA).server_endpoint(1))
+    raw.say("01 00000A00 00000001 2A")
+    net.faults.lose(UCLA, UCSB)
+    assert raw.say("04 2A 0001 00000020", wait=3).startswith(octets(PAIR))
+    withdrawn = raw.say("03 00000A00 00000001")
+    assert withdrawn == octets("03 00000100 00000A03  03 00000101 00000A02")
+    assert "lost in the network" in named(events, "failed")[0]["cause"]
 
 
 @pytest.fixture

@@ -119,8 +119,8 @@ def test_two_icps_at_once_stay_two_groups_in_the_order_of_rfc_165(shipped):
         places = [i for i, row in enumerate(run["rows"]) if row.get("group") == group]
         assert places == list(range(places[0], places[-1] + 1))
         kinds = [run["rows"][i]["kind"] for i in places if run["rows"][i]["layer"] == "icp"]
-        assert kinds[:7] == ["RTS", "STR", "ALL", "S", "CLS", "CLS", "switch"]
-        assert sorted(kinds[7:]) == ["RTS", "RTS", "STR", "STR"]
+        assert kinds[:6] == ["RTS", "STR", "ALL", "S", "RTS", "STR"]
+        assert kinds[6:] == ["CLS", "CLS", "switch", "RTS", "STR"]
 
 
 def test_fields_and_allocations_agree_with_the_trace(drs, page_data, tmp_path):

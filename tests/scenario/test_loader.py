@@ -86,6 +86,8 @@ def test_a_mistake_in_a_step_is_reported_at_its_line(write, line, words):
         ("[forms]\nF = { file = 'none.form' }", "line 2, column 7", "none.form"),
         ("[drs]\ncodepage = '999'", "line 2,", "choose from 037"),
         ("[network]\nimps = [\n{number=1,name='A'},\n{number=64,name='B'}]", "line 4,", "1 to 63"),
+        ("[network]\nextends = '1972'", "line 2,", 'to extend is "1971"'),
+        ("[network]\nextends = '1971'\nimps = [{number=3,name='X'}]", "line 3,", "of another"),
         ("[network.hosts]\nFAR = '3F'", "line 2,", "needs IMP 63"),
         (START + "[[steps]]\nsend = ['a',\n { hex = 'FG' }]", "line 12, column 4", "not 'G'"),
         (START + "[[steps]]\nsend = { ebcdic = '€' }", "line 11, column 10", "code page 037"),
@@ -151,3 +153,25 @@ def test_a_file_may_have_four_mebibytes_and_no_more(write):
     full = (START + "#").ljust(4 * 1024 * 1024, "x")
     assert len(load(write(full)).steps) == 1
     assert "4 MiB" in complaint(write(full + "x"))
+
+
+@pytest.mark.parametrize(
+    ("extends", "sizes"), [("", (2, 1, 1)), ('extends = "1971"', (18 + 2, 22 + 1, 32 + 1))]
+)
+def test_imps_replace_the_map_of_1971_unless_they_extend_it(tmp_path, extends, sizes):
+    path = tmp_path / "map.toml"
+    path.write_text(f"""
+        [network]
+        {extends}
+        imps = [{{ number = 62, name = "HOME" }}, {{ number = 63, name = "SHED" }}]
+        lines = [{{ between = ["HOME", "SHED"] }}]
+        hosts = {{ ITS = "0o176" }}
+        [actors.ann]
+        host = "126."
+        [[steps]]
+        who = "ann"
+        ping = "ITS"
+    """)
+    map = load(path).map
+    assert (len(map.imps), len(map.lines), len(map.hosts)) == sizes
+    assert map.hosts["ITS"] == 0x7E

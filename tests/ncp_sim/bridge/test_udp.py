@@ -1,57 +1,13 @@
 """Both ends of the link in virtual time, against bytes as BBN's IMP program and linux-ncp send."""
 
 from random import Random
-from struct import pack, unpack_from
 
 import pytest
 
 from ncp_sim import ARPANET_1971, Broken, TimedOut
 from ncp_sim.bridge import HostPort, ImpPort
+from tests.ncp_sim.bridge.script import GREETING, LAST, PEER, READY, Script, message
 from tests.ncp_sim.support import SRI, UCLA, UCSB, RecordingFactory, dial, octets, outcomes, serve
-
-PEER = ("127.0.0.1", 22002)
-LAST, READY = 1, 2
-GREETING = [(3, "04000000")] * 3 + [(3, "0a000000")]
-
-
-class Script:
-    """The far end of a host-IMP link."""
-
-    def __init__(self, net, udp_link):
-        self.clock = net.clock
-        self.udp_link = udp_link
-        self.number = 0
-        self.datagrams = []
-        udp_link.makeConnection(self)
-        udp_link.start()
-
-    def write(self, data, address):
-        assert address == PEER
-        self.datagrams.append(data)
-
-    def send(self, payload=b"", flags=LAST | READY, skip=0):
-        payload = octets(payload) if isinstance(payload, str) else payload
-        payload += bytes(len(payload) % 2)
-        self.number += skip
-        head = pack(">4sIHH", b"H316", self.number, len(payload) // 2 + 1, flags)
-        self.number += 1
-        self.udp_link.datagramReceived(head + payload, PEER)
-
-    def heard(self, wait=1):
-        """The flags and the payload of each datagram that has come by then."""
-        self.clock.advance(wait)
-        heard, self.datagrams = self.datagrams, []
-        return [(unpack_from(">H", each, 10)[0], each[12:].hex()) for each in heard]
-
-    def commands(self):
-        """The text of each control message that has come."""
-        messages = [octets(each) for _, each in self.heard() if each[:2] + each[4:6] == "0000"]
-        return [each[9 : 9 + each[7]].hex() for each in messages]
-
-
-def message(site, text, link=0, size=8, last_byte=0):
-    text = octets(text) if isinstance(text, str) else text
-    return pack(">5BBHB", 0, site, link, last_byte, 0, size, 8 * len(text) // size, 0) + text
 
 
 def host_at(net, site):
@@ -95,7 +51,7 @@ def test_a_message_is_handed_over_in_pieces_and_answered(sri, ucsb, length, piec
 @pytest.mark.parametrize(
     ("sent", "answer"),
     [
-        (message(UCSB, bytes(878), link=9), "09030901"),
+        (message(UCSB, bytes(1003), link=9), "09030901"),
         (message(UCSB, bytes(20_000), link=9), "09030901"),
         (message(0x43, "0901"), "07430001"),
         (message(0x3F, "0901"), "073f0000"),
@@ -130,7 +86,7 @@ def test_a_host_is_dead_until_it_is_ready_and_when_it_no_longer_is(net, sri):
             other.send(flags=flags)
         assert other.heard() == (GREETING if flags == 1 else [])
         sri.send(message(UCSB, "00", link=9))
-        assert sri.heard() == [(3, answer)]
+        assert sri.heard(wait=3) == [(3, answer)]
         other.heard()
 
 
@@ -195,7 +151,12 @@ def call_as_linux_ncp(net, host):
     host.send(message(UCLA, "01 000003ea 00000051 2a"))
     assert host.commands() == ["0200000051000003ea20"]
     host.send(message(UCLA, "04 2a 0001 000003e8"))
-    assert (2, "00012a0000200001000000010000") in host.heard()
+    assert [each for flags, each in host.heard() if flags == READY] == [
+        "00012a0000200001000000010000",
+        message(UCLA, "01 00000100 000003ed 02").hex() + "00",
+        message(UCLA, "02 00000101 000003ec 08").hex() + "00",
+        message(UCLA, "03 00000051 000003ea").hex(),
+    ]
     host.send(message(UCLA, "03 000003ea 00000051"))
     host.send(message(UCLA, "02 000003ed 00000100 08"))
     host.send(message(UCLA, "01 000003ec 00000101 2d"))
@@ -205,9 +166,7 @@ def call_as_linux_ncp(net, host):
 def test_each_command_to_an_outside_host_has_a_message_of_its_own(net, sri):
     # linux-ncp builds its reply to one command over the rest of the message.
     served = call_as_linux_ncp(net, sri)
-    rts, str_, allocation = sri.commands()
-    assert (rts, str_) == ("0100000100000003ed02", "0200000101000003ec08")
-    assert len(allocation) == 16
+    assert sri.commands() == ["040200080000db40"]
     served[0].transport.loseConnection()
     assert sri.commands() == ["0300000101000003ec"]
 

@@ -1,6 +1,7 @@
 import pytest
 
 from ncp_sim import ARPANET_1971, Imp, Line, Map, Network
+from ncp_sim.address import parse_socket
 
 
 def test_the_1971_map_survives_the_loss_of_any_one_line(net):
@@ -60,3 +61,21 @@ def test_a_map_holds_63_imps_of_four_hosts():
     assert len(net.hosts) == 252
     assert len(net.route("H1", "H255")) == 63
     assert net.run(until=net.host("H1").ping("H255")) > 2 * 62 * 216 / 50_000
+
+
+@pytest.mark.parametrize("text", ["7E", "0x7e", "126.", "0o176", " 0O176 "])
+def test_a_site_or_socket_may_be_marked_as_decimal_or_octal(text):
+    assert ARPANET_1971.site(text) == parse_socket(text) == 126
+
+
+@pytest.mark.parametrize("text", ["7E.", "0o8", ".", "0o", "1.5", "-1.", "\u0661.", "4294967296."])
+def test_a_number_that_does_not_fit_its_mark_is_refused(text):
+    for read in ARPANET_1971.site, parse_socket:
+        with pytest.raises(ValueError, match=r"is 0+ to F+|no host is named|write decimal as"):
+            read(text)
+
+
+def test_an_added_imp_is_one_hop_from_its_neighbour_and_leaves_the_old_map_alone():
+    larger = ARPANET_1971.with_imp(62, ARPANET_1971.imp("MIT"))
+    assert Network(map=larger).route(62, "LINCOLN") == ["IMP-62", "MIT", "LINCOLN"]
+    assert (larger.hosts, len(ARPANET_1971.imps)) == (ARPANET_1971.hosts, 18)
