@@ -101,6 +101,8 @@ class ScenarioActor:
     code: str
     listens: Socket | None
     method: str | None
+    program: str | None = None
+    """The name of the user's class that stands in for it, if one does."""
 
 
 @event("drs", "scenario")
@@ -183,6 +185,16 @@ class ExpectationDecided(ScenarioEvent):
     wanted: str
     got: str | None = None
     notes: list[str] | None = None
+    since: float | None = None
+    """When a met expectation came true, which may be before the step came to check it."""
+
+
+@event("drs", "unsent")
+class DataUnsent(ScenarioEvent):
+    """The run ends, and a connection has not sent `bits` of the `total` that steps gave it."""
+
+    bits: int
+    total: int
 
 
 @event("drs", "outcome")

@@ -12,6 +12,7 @@ from ncp_sim.wire.addressing import format_site
 FORMAT = 1
 
 Observer = Callable[[EventMapping], None]
+Subscriber = Callable[[TraceEvent], None]
 
 
 class Trace:
@@ -21,6 +22,7 @@ class Trace:
         self._clock = clock
         self._origin = clock.seconds()
         self._observers: list[Observer] = []
+        self._subscribers: list[tuple[tuple[type, ...], Subscriber]] = []
         self.active = False
         """Whether anyone observes. Busy code tests this before it builds an event."""
 
@@ -34,14 +36,34 @@ class Trace:
         self._observers = [each for each in self._observers if each != observer]
         self.active = bool(self._observers)
 
+    def subscribe(self, kinds: tuple[type, ...], subscriber: Subscriber) -> None:
+        """Hand the events of these types to `subscriber`, typed, and before any observer.
+
+        This does not make the trace `active`, so the network's layers stay at full speed. It suits
+        events that are always recorded, and those whose source asks `wants` first.
+        """
+        self._subscribers.append((kinds, subscriber))
+
+    def wants(self, kind: type[TraceEvent]) -> bool:
+        """Whether any observer or subscriber would get an event of this type."""
+        return self.active or any(issubclass(kind, kinds) for kinds, _ in self._subscribers)
+
+    @property
+    def now(self) -> float:
+        """The time that an event would be stamped with."""
+        return self.time(self._clock.seconds())
+
     def time(self, seconds: float) -> float:
         """A reading of the clock as the trace gives it: from its own start, to the microsecond."""
         return round(seconds - self._origin, 6)
 
     def record(self, event: TraceEvent) -> None:
-        """Stamp an event with the time, and hand it to the observers."""
+        """Stamp an event with the time, and hand it to the subscribers and the observers."""
+        event.t = self.now
+        for kinds, subscriber in self._subscribers:
+            if isinstance(event, kinds):
+                subscriber(event)
         if self.active:
-            event.t = self.time(self._clock.seconds())
             mapping = event.to_mapping()
             for observer in self._observers:
                 observer(mapping)
@@ -49,9 +71,8 @@ class Trace:
     def emit(self, layer: str, site: int, event: str, /, **fields: Any) -> None:
         """Record an event that has no type. The fields go into its mapping as they are."""
         if self.active:
-            now = self.time(self._clock.seconds())
             mapping = {
-                "t": now,
+                "t": self.now,
                 "layer": layer,
                 "host": format_site(site),
                 "event": event,

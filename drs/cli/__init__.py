@@ -3,6 +3,7 @@
 The subcommands:
 
 - `run` has `drs run` and `drs demo`, and `run_outputs` what they print and write.
+  `run_answers` reads the files of `--form` and `--actor`, and `run_results` writes `--results`.
 - `form` has `drs form`. `form_source` finds the form, `form_filter` runs data through it, and
   `form_input` looks for signs that a library form has been given the wrong kind of file.
 - `serve`, `console`, `soak` and `decode` each have the subcommand of that name.

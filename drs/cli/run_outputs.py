@@ -48,7 +48,7 @@ def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observ
     if path is None:
         yield []
         return
-    with open_trace(path, _inputs(scenarios)) as record:
+    with open_trace(path, input_files(scenarios)) as record:
         yield [record] * len(scenarios)
 
 
@@ -80,7 +80,7 @@ def measuring(
 
     with ExitStack() as stack:
         files = [
-            (stack.enter_context(open_output(path, _inputs(scenarios))), to_format)
+            (stack.enter_context(open_output(path, input_files(scenarios))), to_format)
             for path, to_format in ((csv_path, stats.to_csv), (json_path, stats.to_json))
             if path is not None
         ]
@@ -103,7 +103,7 @@ def reporting(path: str | None, scenarios: list[Scenario]) -> Iterator[Sequence[
     from drs.report.page import Recording, run_page  # Only a run with a page pays for this.
 
     recordings = [Recording() for _ in scenarios]
-    with open_output(path, _inputs(scenarios)) as output:
+    with open_output(path, input_files(scenarios)) as output:
         yield recordings
         output.write(run_page(recordings))
 
@@ -134,10 +134,10 @@ def reporting_in_folder(
     click.echo(printable(f"Open {os.path.join(folder, _INDEX)} in a browser."), err=True)
 
 
-def _inputs(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
+def input_files(scenarios: list[Scenario]) -> dict[str, os.stat_result | None]:
     """The scenarios' own files, which no output may overwrite."""
     return {
-        f"{each.name}'s {printable(file.name)}": file.stat() if file.exists() else None
+        f"{each.name}'s {printable(file.name)}": os.stat(file) if os.path.exists(file) else None
         for each in scenarios
         for file in each.files
     }

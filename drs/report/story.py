@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import click
 
 from drs import events
-from drs.preview import amount, as_digits, as_text, preview
+from drs.preview import amount, as_digits, as_text, counted, preview
 from drs.protocol.replies import Answer, parse_reply
 from drs.report.traffic import traffic_line
 from drs.text import printable
@@ -50,13 +50,19 @@ class Story:
         self._codepage = "037"
         self._who_width = 0
         self._step = 0
+        self._bits_unsent = 0
         self._lines_in_step: Counter[Hashable] = Counter()
         self._forms: dict[tuple[int, events.Role], _RunningForm] = {}
         self._unfinished_lines: dict[str, bytes] = {}
 
     def __call__(self, mapping: EventMapping) -> None:
-        match event := from_mapping(mapping, self._wanted):
-            case None | events.ControlLine() | events.JobStarted():
+        if event := from_mapping(mapping, self._wanted):
+            self.add(event)
+
+    def add(self, event: TraceEvent) -> None:
+        """Take an event that is already typed."""
+        match event:
+            case events.ControlLine() | events.JobStarted():
                 pass  # The actors' own events already show the dialogue with the DRS.
             case Start():
                 self._host_names = event.hosts
@@ -90,6 +96,10 @@ class Story:
                 self._row(event.t, who, f"is cut off: {cause}" if cause else "is disconnected")
             case events.ExpectationDecided():
                 self._expectation(event, who)
+            case events.DataUnsent():
+                self._bits_unsent += event.bits
+                text = f"has left {amount(event.bits)} unsent, of {amount(event.total)}"
+                self._row(event.t, who, text, "yellow")
             case events.ScenarioEnded():
                 self._verdict(event)
 
@@ -98,7 +108,10 @@ class Story:
         self._write(click.style(printable(event.title), bold=True))
         self._write("=" * min(_WIDTH, len(event.title)))
         self._paragraphs(event.story)
-        listed = [(actor.name, actor.kind, actor.site, actor.listens) for actor in event.actors]
+        listed = [
+            (actor.name, printable(actor.program or actor.kind), actor.site, actor.listens)
+            for actor in event.actors
+        ]
         listed.append(("DRS", "the service", event.host, event.socket))
         self._who_width = max(14, *(len(name) + 6 for name, *_ in listed))
         self._write("")
@@ -112,16 +125,21 @@ class Story:
         for who in list(self._unfinished_lines):
             self._finish_line(event.t, who)
         verdict = "passed" if event.ok else f"FAILED at step {event.step}"
-        met = f"{event.met} expectation{'' if event.met == 1 else 's'} met"
+        met = f"{counted(event.met, 'expectation')} met"
         line = f"{printable(self._name)} {verdict}: {met}, in {event.t:.1f} simulated seconds"
+        if self._bits_unsent:
+            line += f", with {amount(self._bits_unsent)} left unsent"
         self._write("")
         self._write(click.style(line, fg="green" if event.ok else "red", bold=True))
 
     def _expectation(self, event: events.ExpectationDecided, who: str) -> None:
         if event.ok:
-            self._row(event.t, who, f"ok: {event.wanted}", "green")
+            since = f"{event.t if event.since is None else event.since:.3f}"
+            verdict = "ok" if since == f"{event.t:.3f}" else f"ok at {since}"
+            self._row(event.t, who, f"{verdict}: {event.wanted}", "green")
             return
-        self._row(event.t, who, f"FAILED: step {event.step}, on line {event.line}", "red")
+        place = f": step {event.step}, on line {event.line}" if event.line else ""
+        self._row(event.t, who, f"FAILED{place}", "red")
         for line in (f"wanted: {event.wanted}", f"got:    {event.got}", *(event.notes or [])):
             self._row(None, "", f"  {line}", "red")
 
@@ -160,7 +178,9 @@ class Story:
             case events.FormEnded():
                 form = self._forms.pop(event.form)
                 totals = f"having read {amount(form.read)} and written {amount(form.written)}"
-                self._row(event.t, form.label, f"ends with code {event.code}, {totals}", "magenta")
+                reason = f": {event.reason}" if event.reason else ""
+                text = f"ends with code {event.code}, {totals}{reason}"
+                self._row(event.t, form.label, text, "magenta")
 
     def _form_data(self, event: events.FormData, side: str) -> None:
         label = self._forms[event.form].label

@@ -14,14 +14,15 @@ from drs.scenario.connection import ActorConnection
 from drs.scenario.line_search import ReplySearch
 from drs.scenario.model import ENDPOINT_KEYS, ConnectionRef, EndpointSpec
 from drs.scenario.payload import encode, read_payload
-from drs.scenario.runtime import Runtime, StepFailed
+from drs.scenario.results import StepFailed
+from drs.scenario.runtime import Runtime
 from drs.scenario.steps import PartSyntax
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import ScenarioError, Table, suggest
 from ncp_sim.address import parse_socket
 from ncp_sim.telnet import Signal
 
-_MAX_WAIT_SECONDS = 86_400
+MAX_WAIT_SECONDS = 86_400
 _SIGNALS = ("SYNCH", *(signal.name for signal in Signal if signal is not Signal.DATA_MARK))
 
 
@@ -45,7 +46,7 @@ def _check_attempt(
 def _type_line(runtime: Runtime, connection: ActorConnection, line: str, code: str) -> None:
     runtime.emit(connection.who, LineTyped, line)
     octets = encode(line + "\r\n", code, runtime.setup.codepage)
-    connection.queue_data(iter([Bits.from_bytes(octets)]))
+    connection.queue_data(iter([Bits.from_bytes(octets)]), 8 * len(octets))
 
 
 def _is_wanted_reply(reply: str, wanted: str) -> bool:
@@ -73,26 +74,33 @@ class CallAction:
         symbols.add_caller(step, self.who)
 
     async def play(self, runtime: Runtime) -> None:
-        slot, setup = runtime.slot(self.who), runtime.setup
+        setup = runtime.setup
+        to_drs = (self.site, self.endpoint.socket) == (setup.drs_site, DRS_SOCKET)
+        connection = None
+        if self.who.actor.name not in runtime.programs:
+            connection = self._unused_connection(runtime)
+            connection.with_drs = to_drs
+        target = f"{setup.map.name(self.site)}, socket {self.endpoint.socket:X}, {self.endpoint}"
+        text = f"calls the DRS at {target}" if to_drs else f"calls {target}"
+        runtime.emit(self.who, StepAction, text, action="call")
+        error = None
+        try:
+            await runtime.opener(self.who).call(self.site, self.endpoint)
+        except ConnectError as failure:
+            error = failure
+        _check_attempt(runtime, self.who, "a connection", self.fails, error)
+        if connection is not None and to_drs and error is None:
+            greeting = ReplySearch(connection.unread, Greeting)
+            await runtime.until(greeting.found, connection, "the DRS's greeting")
+
+    def _unused_connection(self, runtime: Runtime) -> ActorConnection:
+        slot = runtime.slot(self.who)
         if slot.current.connected:
             if not slot.current.closing_or_closed:
                 advice = f'it is still connected; close it, or use who = "{self.who.name}.second"'
                 raise StepFailed(self.who, "to call", advice)
             slot.advance()
-        connection = slot.current
-        connection.with_drs = (self.site, self.endpoint.socket) == (setup.drs_site, DRS_SOCKET)
-        target = f"{setup.map.name(self.site)}, socket {self.endpoint.socket:X}, {self.endpoint}"
-        text = f"calls the DRS at {target}" if connection.with_drs else f"calls {target}"
-        runtime.emit(self.who, StepAction, text, action="call")
-        error = None
-        try:
-            await slot.call(self.site, self.endpoint)
-        except ConnectError as failure:
-            error = failure
-        _check_attempt(runtime, self.who, "a connection", self.fails, error)
-        if connection.with_drs and error is None:
-            greeting = ReplySearch(connection.unread, Greeting)
-            await runtime.until(greeting.found, connection, "the DRS's greeting")
+        return slot.current
 
 
 class ListenAction:
@@ -107,7 +115,7 @@ class ListenAction:
         text = f"listens on socket {self.endpoint.socket:X}, {self.endpoint}"
         runtime.emit(self.who, StepAction, text, action="listen")
         try:
-            await runtime.slot(self.who).listen(self.endpoint)
+            await runtime.opener(self.who).listen(self.endpoint)
         except CannotListenError as error:
             raise StepFailed(self.who, "to listen", str(error.socketError)) from None
 
@@ -181,10 +189,10 @@ class DefineAction(CommandAction):
         if name not in forms:
             raise step.error("define", f'[forms] has no "{name}"{suggest(name, forms)}')
         self.name = name
-        return forms[name]
+        return []  # The form is looked up when it is typed, since `replace_form` may change it.
 
     def _lines_to_type(self, runtime: Runtime) -> list[str]:
-        return [DefForm(self.name).line, *self.lines, EndForm(self.name).line]
+        return [DefForm(self.name).line, *runtime.setup.forms[self.name], EndForm(self.name).line]
 
 
 class SendAction:
@@ -199,7 +207,7 @@ class SendAction:
         shown = preview(self.data.head(), runtime.setup.codepage)
         text = f"sends {amount(self.data.bits)}: {shown}"
         runtime.emit(self.who, StepAction, text, action="send", bits=self.data.bits)
-        connection.queue_data(self._chunks(runtime))
+        connection.queue_data(self._chunks(runtime), self.data.bits)
 
     def _chunks(self, runtime: Runtime) -> Iterator[Bits]:
         """Give the data to the transport, which may ask for it many steps after this one."""
@@ -294,7 +302,7 @@ class WaitAction:
     """The action `wait`, which lets simulated time pass."""
 
     def __init__(self, step: Table, symbols: SymbolTable) -> None:
-        self.seconds = step.number("wait", 0, _MAX_WAIT_SECONDS)
+        self.seconds = step.number("wait", 0, MAX_WAIT_SECONDS)
 
     async def play(self, runtime: Runtime) -> None:
         await runtime.net.sleep(self.seconds)

@@ -42,6 +42,11 @@ class ActorConnection(ScriptedProtocol):
         self.unread = ReceiveBuffer()
         self.close_requested: Literal["send", "both"] | None = None
         """Which directions a step has asked to close. The close may still wait behind data."""
+        self.bits_queued = 0
+        """How many bits the steps have given it to send."""
+        self.has_data_since = 0.0
+        """The latest time at which it was given data while it had none left to send."""
+        self.closed_at = 0.0
         self._emitter = emitter
         self._on_change = partial(on_change, self)
         self._unsent = SendQueue(self._write, self._on_change)
@@ -63,6 +68,15 @@ class ActorConnection(ScriptedProtocol):
         return self._bits_received + (sender.delivered if sender else 0)
 
     @property
+    def bits_unsent(self) -> int:
+        """How many of the bits that the steps gave it have not gone to the IMP."""
+        sender = self.transport.pair.sender if self.connected else None
+        if sender is None:
+            return 0
+        # A TELNET sends signals as well, so the difference alone could be too small.
+        return min(self.bits_queued, max(self.bits_queued - sender.sent, sender.unsent))
+
+    @property
     def all_written(self) -> bool:
         """Whether the transport has been given all that the steps have sent."""
         return self._unsent.empty
@@ -81,7 +95,10 @@ class ActorConnection(ScriptedProtocol):
         disconnecting = bool(self.connected) and self.transport.disconnecting
         return self.closed or disconnecting or self.close_requested == "both"
 
-    def queue_data(self, chunks: Iterator[Bits]) -> None:
+    def queue_data(self, chunks: Iterator[Bits], bits: int) -> None:
+        if not self.bits_unsent:
+            self.has_data_since = self._emitter.now
+        self.bits_queued += bits
         self._unsent.put(chunks)
 
     def queue_close(self, directions: Literal["send", "both"]) -> None:
@@ -117,7 +134,7 @@ class ActorConnection(ScriptedProtocol):
 
     def bits_received(self, bits: Bits) -> None:
         self._bits_received += len(bits)
-        self.unread.put(bits)
+        self.unread.put(bits, self._emitter.now)
         self.update_reading()
         octets = bits.to_bytes()
         if self.with_drs:
@@ -131,6 +148,7 @@ class ActorConnection(ScriptedProtocol):
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
+        self.closed_at = self._emitter.now
         cause = None if self.error is None else str(self.error)
         self._emitter.emit(self.who, ActorDisconnected, cause=cause)
         self._on_change()

@@ -5,6 +5,7 @@ from typing import Concatenate, ParamSpec
 
 from drs.events import ScenarioEvent
 from drs.scenario.model import ConnectionRef
+from drs.scenario.results import StepProgress, playing
 from ncp_sim.trace import Trace
 
 _Fields = ParamSpec("_Fields")
@@ -14,10 +15,15 @@ class Emitter:
     """The source of a run's events, which fills in the fields that all of them have."""
 
     def __init__(self, trace: Trace, drs_site: int) -> None:
-        self.step = 0
-        """The number of the step that is playing, counted from 1."""
+        self.latest: StepProgress | None = None
+        """The step that started last, or that failed. Events outside any step carry its number."""
         self._trace = trace
         self._drs_site = drs_site
+
+    @property
+    def now(self) -> float:
+        """The time, as the trace gives it."""
+        return self._trace.now
 
     def emit(
         self,
@@ -32,4 +38,5 @@ class Emitter:
         An event that concerns no actor, for which `who` is None, is placed at the DRS's site.
         """
         site, name = (self._drs_site, None) if who is None else (who.actor.site, who.name)
-        self._trace.record(kind(site, self.step, name, *args, **kwargs))
+        step = playing.get() or self.latest
+        self._trace.record(kind(site, step.number if step else 0, name, *args, **kwargs))

@@ -1,5 +1,7 @@
 """The expectations that a step can have. `EXPECTATIONS`, at the foot, gives each key's class."""
 
+from functools import partial
+
 from bitstring import Bits
 
 from drs.preview import amount, preview, quote
@@ -7,10 +9,12 @@ from drs.protocol.replies import Greeting, Unrecognized
 from drs.scenario.connection import ActorConnection
 from drs.scenario.line_search import EBCDIC_ENDS, WordSearch, read_reply
 from drs.scenario.payload import encode, read_payload
-from drs.scenario.runtime import Runtime, StepFailed
+from drs.scenario.results import StepFailed
+from drs.scenario.runtime import Runtime
 from drs.scenario.steps import PartReader
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import Table
+from drs.scenario.timing import ExpectRate, ExpectTime
 
 _CONTEXT_BITS = 8 * 4
 """How much of the data before the first difference a failure shows."""
@@ -35,7 +39,8 @@ class ExpectData:
         for chunk in self.data.chunks():
             await self._match(runtime, connection, chunk, matched)
             matched += len(chunk)
-        runtime.passed(self.who, f"{amount(matched)}: {preview(head, runtime.setup.codepage)}")
+        wanted = f"{amount(matched)}: {preview(head, runtime.setup.codepage)}"
+        runtime.passed(self.who, wanted, since=connection.unread.removed_since)
 
     async def _match(
         self, runtime: Runtime, connection: ActorConnection, chunk: Bits, matched: int
@@ -93,7 +98,7 @@ class ExpectLines:
             searches.append(WordSearch(unread, words.encode()))
         await runtime.until(lambda: any(each.found() for each in searches), connection, wanted)
         connection.update_reading()
-        runtime.passed(self.who, wanted)
+        runtime.passed(self.who, wanted, since=unread.removed_since)
 
 
 class ExpectStall:
@@ -123,7 +128,8 @@ class ExpectStall:
             raise StepFailed(self.who, "a stall", f"nothing left to send, with {state}")
         if sender.messages and sender.bits >= sender.byte_size:
             raise StepFailed(self.who, "a stall", state)
-        runtime.passed(self.who, f"a stall, with {state}")
+        since = max(runtime.net.trace.time(sender.last_sent_at), connection.has_data_since)
+        runtime.passed(self.who, f"a stall, with {state}", since)
 
 
 class ExpectRoute:
@@ -168,7 +174,7 @@ class ExpectClose:
             )
         if not met:
             raise StepFailed(self.who, wanted, runtime.describe(connection))
-        runtime.passed(self.who, wanted)
+        runtime.passed(self.who, wanted, since=connection.closed_at)
         slot.advance()
 
 
@@ -194,6 +200,10 @@ EXPECTATIONS: dict[str, PartReader] = {
     "expect_line": ExpectLines,
     "expect_stall": ExpectStall,
     "expect_route": ExpectRoute,
+    "expect_rate": partial(ExpectRate, "expect_rate"),
+    "expect_send_rate": partial(ExpectRate, "expect_send_rate"),
     "expect_close": ExpectClose,
+    "expect_time": partial(ExpectTime, "expect_time"),
+    "expect_duration": partial(ExpectTime, "expect_duration"),
 }
 """A step that has several expectations checks them in this order."""

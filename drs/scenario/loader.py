@@ -1,19 +1,19 @@
 """Reading a scenario file, and checking all of it before any of it is played."""
 
+from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from itertools import cycle
 from pathlib import Path
 
 from drs.forms import MAX_SOURCE
 from drs.forms.codepages import find_codepage
 from drs.protocol import DRS_SITE
 from drs.protocol.form_text import form_lines
-from drs.scenario.actions import ACTIONS
-from drs.scenario.expectations import EXPECTATIONS
-from drs.scenario.faults import FAULTS
 from drs.scenario.model import ENDPOINT_KEYS, NAME, Actor, ConnectionRef, EndpointSpec, read_host
 from drs.scenario.payload import CODES
-from drs.scenario.steps import Scenario, Step
+from drs.scenario.step_reader import read_steps
+from drs.scenario.steps import Scenario
 from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import ScenarioError, Table, TomlFile, suggest
 from drs.text import FORM_COMMENTS, TextError, printable, read_text
@@ -22,12 +22,12 @@ from ncp_sim.services import SERVICES
 from ncp_sim.subnet.map import LINE_SPEED, imp_of
 
 FORMAT = 1
+MAX_LIKE_ACTORS = 250
+"""The most actors that the `count` keys of one scenario may add up to."""
 
 _SETTINGS = ("format", "title", "story", "seed", "patience")
 _SECTIONS = ("network", "drs", "forms", "actors", "steps")
 _KINDS = ("process", "telnet", *SERVICES, "refuse")
-_ACTIONS_AND_FAULTS = ACTIONS | FAULTS
-_OPTIONS = dict.fromkeys(key for each in _ACTIONS_AND_FAULTS.values() for key in each.options)
 _DEFAULT_PATIENCE = 300
 _MAX_DELAY_SECONDS = 10
 
@@ -50,11 +50,26 @@ def load(scenario: str | Path) -> Scenario:
     symbols = SymbolTable(result)
     actors = root.table("actors")
     for name in actors:
-        result.actors[name] = _read_actor(actors, name, symbols)
-    result.steps = [_read_step(step, symbols) for step in root.tables("steps")]
+        _read_actors(actors, name, symbols)
+    result.steps = read_steps(root.tables("steps"), symbols)
     if not result.steps and not result.actors:
         raise root.error(None, "a scenario needs [actors.NAME] and [[steps]]; this one has neither")
     return result
+
+
+def replace_form(scenario: Scenario, name: str, file: str | Path) -> Scenario:
+    """The scenario with a file's form in place of one in `[forms]`. Raises `ScenarioError`."""
+    scenario.require_form(name)
+    try:
+        source = read_text(Path(file), MAX_SOURCE, comments=FORM_COMMENTS)
+    except TextError as error:
+        raise ScenarioError(str(error)) from None
+    forms = scenario.forms | {name.upper(): _lines_of_form(source)}
+    return replace(scenario, forms=forms, files=[*scenario.files, Path(file)])
+
+
+def _lines_of_form(source: str) -> list[str]:
+    return form_lines(source.removesuffix("\n").removesuffix("\r"))
 
 
 def _shipped_folder() -> Path:
@@ -146,7 +161,7 @@ def _read_map(network: Table) -> Map:
 
 def _read_forms(forms: Table, scenario: Scenario) -> None:
     # Many names may stand for one large file, which is then read and split only once.
-    read, as_lines = cache(read_text), cache(form_lines)
+    read, as_lines = cache(read_text), cache(_lines_of_form)
     for name in forms:
         if name.upper() in scenario.forms:
             raise forms.error(name, f"{name.upper()} is given twice; form names have no case")
@@ -161,22 +176,51 @@ def _read_forms(forms: Table, scenario: Scenario) -> None:
                 raise table.error("file", str(error)) from None
         else:
             source = forms.get(name, str)
-        scenario.forms[name.upper()] = as_lines(source.removesuffix("\n").removesuffix("\r"))
+        scenario.forms[name.upper()] = as_lines(source)
 
 
-def _read_actor(actors: Table, name: str, symbols: SymbolTable) -> Actor:
+def _read_actors(actors: Table, name: str, symbols: SymbolTable) -> None:
+    """Read one table, which describes one actor, or with `count` several like actors."""
     if not NAME.fullmatch(name):
         raise actors.error(name, "an actor's name is a letter, then letters, digits, - and _")
-    table = actors.table(name)
-    table.allow(("host", "kind", "code", "listen", *ENDPOINT_KEYS), "an actor")
+    table, setup = actors.table(name), symbols.setup
+    table.allow(("host", "kind", "code", "listen", "count", *ENDPOINT_KEYS), "an actor")
+    if "count" not in table:
+        site = read_host(table, "host", setup.map)
+        setup.actors[name] = _read_actor(table, name, site, None, symbols)
+        return
+    count = table.integer("count", 1, MAX_LIKE_ACTORS)
+    if count + sum(map(len, setup.like_actors.values())) > MAX_LIKE_ACTORS:
+        raise table.error("count", f"a scenario's counts may add up to {MAX_LIKE_ACTORS}")
+    sites = _read_hosts(table, setup.map)
+    setup.like_actors[name] = []
+    for number, site in zip(range(1, count + 1), cycle(sites)):
+        if (own := f"{name}{number}") in actors or own in setup.actors:
+            raise table.error("count", f"this makes an actor {own}, and another has that name")
+        setup.actors[own] = _read_actor(table, own, site, name, symbols)
+        setup.like_actors[name].append(setup.actors[own])
+
+
+def _read_hosts(table: Table, map: Map) -> list[int]:
+    """Read the `host` of like actors, which may be a list."""
+    if not isinstance(table.values.get("host"), list):
+        return [read_host(table, "host", map)]
+    return [
+        read_host(Table(table.source, table.path, {"host": name}), "host", map)
+        for name in table.names("host")
+    ]
+
+
+def _read_actor(
+    table: Table, name: str, site: int, group: str | None, symbols: SymbolTable
+) -> Actor:
     kind = table.choice("kind", _KINDS, "process")
     endpoint = (
         EndpointSpec.read(table, "listen", table.hexadecimal("listen"))
         if "listen" in table
         else None
     )
-    site = read_host(table, "host", symbols.setup.map)
-    actor = Actor(name, kind, site, table.choice("code", CODES, "ascii"), endpoint)
+    actor = Actor(name, kind, site, table.choice("code", CODES, "ascii"), endpoint, group)
     if "code" in table and kind != "process":
         raise table.error("code", '"code" is for an actor of kind = "process"')
     if endpoint is None:
@@ -189,29 +233,3 @@ def _read_actor(actors: Table, name: str, symbols: SymbolTable) -> Actor:
     else:
         symbols.add_listener(table, ConnectionRef(name, actor), endpoint)
     return actor
-
-
-def _read_step(step: Table, symbols: SymbolTable) -> Step:
-    step.allow(("say", "who", *_ACTIONS_AND_FAULTS, *_OPTIONS, *EXPECTATIONS), "a step")
-    actions = [key for key in step if key in _ACTIONS_AND_FAULTS]
-    if len(actions) > 1:
-        cause = f'a step has one action, and this has "{actions[0]}" and "{actions[1]}"'
-        raise step.error(actions[1], f"{cause}; start another with [[steps]]")
-    for option in step:
-        if option in _OPTIONS and not any(
-            option in _ACTIONS_AND_FAULTS[action].options for action in actions
-        ):
-            owners = " or ".join(
-                f'"{action}"'
-                for action in _ACTIONS_AND_FAULTS
-                if option in _ACTIONS_AND_FAULTS[action].options
-            )
-            raise step.error(option, f'"{option}" goes with {owners}')
-    symbols.start_step(step)
-    readers = [_ACTIONS_AND_FAULTS[action].read for action in actions]
-    readers += [reader for key, reader in EXPECTATIONS.items() if key in step]
-    if not readers and "say" not in step:
-        raise step.error(None, 'this step does nothing; give it an action, or "say" or "expect"')
-    return Step(
-        step, step.get("say", str, "").strip(), tuple(read(step, symbols) for read in readers)
-    )

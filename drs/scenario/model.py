@@ -6,7 +6,8 @@ from pathlib import Path
 
 from twisted.internet.interfaces import IStreamClientEndpoint, IStreamServerEndpoint
 
-from drs.scenario.tables import Table
+from drs.scenario.tables import ScenarioError, Table, suggest
+from drs.text import printable
 from ncp_sim import Host, Map
 from ncp_sim.wire.addressing import is_receive_socket, is_send_socket, other_socket_of
 
@@ -79,6 +80,8 @@ class Actor:
     """The character code of its plain text: "ascii" or "ebcdic"."""
     listens: EndpointSpec | None
     """Where it listens from the start of the run, if anywhere."""
+    group: str | None = None
+    """If it is one of several like actors, the name of them all. Its own adds a number to that."""
 
     @property
     def is_scripted(self) -> bool:
@@ -120,6 +123,19 @@ class Setup:
     forms: dict[str, list[str]] = field(default_factory=dict)
     """The lines of each form, by its name in capitals."""
     actors: dict[str, Actor] = field(default_factory=dict)
+    like_actors: dict[str, list[Actor]] = field(default_factory=dict, kw_only=True)
+    """The actors that each table with a `count` has made, by the table's name."""
+    needs_statistics: bool = field(default=False, kw_only=True)
+    """Whether a step expects a rate."""
+
+    def actors_named(self, name: str) -> list[Actor]:
+        """The one actor of this name, or all the like actors. Raises `ScenarioError`."""
+        if name in self.actors:
+            return [self.actors[name]]
+        if name not in self.like_actors:
+            advice = suggest(name, [*self.like_actors, *self.actors])
+            raise ScenarioError(printable(f'{self.name} has no actor "{name}"{advice}'))
+        return self.like_actors[name]
 
 
 def read_host(table: Table, key: str, map: Map) -> int:

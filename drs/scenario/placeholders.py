@@ -18,3 +18,15 @@ def fill_placeholders(template: str, value_of: Callable[[str, str], str]) -> str
         return match[1] or value_of(*match[2].rsplit(".", 1))
 
     return _PLACEHOLDER.sub(replacement, template)
+
+
+def for_one_of_like_actors(template: str, group: str, actor: str) -> str:
+    """Make `{user.socket}` into `{user3.socket}`, and `{user.number}` into 3. Others stay."""
+
+    def replacement(match: re.Match[str]) -> str:
+        name, _, rest = (match[2] or "").partition(".")
+        if name != group:
+            return match[0]
+        return actor.removeprefix(group) if rest == "number" else f"{{{actor}.{rest}}}"
+
+    return _PLACEHOLDER.sub(replacement, template)

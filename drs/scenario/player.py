@@ -1,37 +1,34 @@
 """Playing a scenario from its first step to its last, in virtual time."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+import gc
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from math import inf
+from typing import Any
 
-from drs.events import ExpectationDecided, Narration, ScenarioActor, ScenarioEnded, ScenarioStarted
+from twisted.logger import globalLogPublisher
+
+from drs.events import FormEvent, ScenarioActor, ScenarioEnded, ScenarioEvent, ScenarioStarted
 from drs.protocol import DRS_SOCKET
 from drs.scenario.model import Actor, ConnectionRef
-from drs.scenario.runtime import Runtime, StepFailed
-from drs.scenario.steps import Scenario, Step
+from drs.scenario.programs import PROGRAM_ERRORS, Program, is_program
+from drs.scenario.results import Outcome, StepFailed
+from drs.scenario.runtime import Runtime
+from drs.scenario.schedule import Schedule
+from drs.scenario.steps import Scenario
 from drs.scenario.tables import ScenarioError
+from drs.scenario.watchdog import Watchdog
 from drs.service import FormStore, Service, StoreError
 from drs.text import printable
-from ncp_sim import Host
-from ncp_sim.event_format import EventMapping
+from ncp_sim import Host, Stuck
+from ncp_sim.event_format import from_mapping
+from ncp_sim.network import start_event
 from ncp_sim.services import SERVICES, service
-from ncp_sim.trace import Observer
+from ncp_sim.trace import Observer, Subscriber
 
 DRAIN_SECONDS = 10
 """How long the network runs on after the last step, so that a close or the like can finish."""
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The result of playing a scenario."""
-
-    met: int
-    """How many expectations were met."""
-    failure: str | None
-    """What the step that failed wanted and what came, or None if all passed."""
-    in_use: list[str]
-    """The connections that were still open at the end."""
 
 
 def start_services(actors: Iterable[Actor], host_at: Callable[[int], Host]) -> None:
@@ -47,35 +44,57 @@ def start_services(actors: Iterable[Actor], host_at: Callable[[int], Host]) -> N
 
 
 def play(
-    scenario: Scenario, seed: int | None = None, observers: Iterable[Observer] = ()
+    scenario: Scenario,
+    seed: int | None = None,
+    observers: Iterable[Observer] = (),
+    *,
+    actors: Mapping[str, type] | None = None,
+    time_limit: float | None = None,
+    subscribers: Iterable[Subscriber] = (),
 ) -> Outcome:
     """Play until a step fails or none is left. Each observer gets every event of the trace.
 
-    Raises `ScenarioError` if the scenario's form store or a data file cannot be used.
+    `actors` gives, by an actor's name, a Twisted protocol or factory class to stand in for it.
+    The run fails if it takes more than `time_limit` seconds of real time. Each subscriber gets only
+    `Start` and the scenario's and forms' events, typed, which costs far less than an observer does.
+
+    Raises `ScenarioError` if the scenario's form store or a data file cannot be used, or if it has
+    no actor of a given name.
     """
     runtime = Runtime(scenario, scenario.seed if seed is None else seed)
-    net, clock = runtime.net, runtime.clock
+    net = runtime.net
+    for name, kind in (actors or {}).items():
+        if not is_program(kind):
+            raise TypeError(f"{kind!r} is not the class of a Twisted protocol or factory")
+        for actor in scenario.actors_named(name):
+            runtime.programs[actor.name] = Program(actor, kind, runtime.fail)
     observer_errors: list[Exception] = []
     for observer in observers:
         net.observe(partial(_call_observer, observer, observer_errors))
+    for subscriber in subscribers:
+        guarded = partial(_call_observer, subscriber, observer_errors)
+        guarded(from_mapping(start_event(0.0, net.map, net.seed)))
+        net.trace.subscribe((ScenarioEvent, FormEvent), guarded)
     try:
         store = FormStore(scenario.store)
     except StoreError as error:
         raise ScenarioError(printable(str(error))) from None
+    schedule = Schedule(runtime, scenario.steps)
     with store:
         _set_up(runtime, store)
-        failure = net.run(_play_steps(runtime, scenario.steps), timeout=inf)
-        if failure is None:
-            clock.run(clock.seconds() + DRAIN_SECONDS)
+        _run_in_time(runtime, schedule, time_limit)
         runtime.raise_input_error()
-    runtime.emit(None, ScenarioEnded, ok=failure is None, met=runtime.met)
+    unsent = runtime.report_unsent()
+    runtime.emit(None, ScenarioEnded, ok=runtime.failure is None, met=runtime.met)
     if observer_errors:
         raise observer_errors[0]
-    return Outcome(runtime.met, failure, net.in_use())
+    return Outcome(
+        runtime.met, runtime.failure, net.in_use(), schedule.expectations, unsent, runtime.now
+    )
 
 
 def _call_observer(
-    observer: Observer, observer_errors: list[Exception], event: EventMapping
+    observer: Callable[[Any], None], observer_errors: list[Exception], event: object
 ) -> None:
     """Pass on an event, and keep any error, such as a full disk, for `play` to raise at the end.
 
@@ -90,7 +109,7 @@ def _call_observer(
 
 def _set_up(runtime: Runtime, store: FormStore) -> None:
     """Report the start of the run, and start the hosts, the listeners and the DRS."""
-    setup, net = runtime.setup, runtime.net
+    setup, net, programs = runtime.setup, runtime.net, runtime.programs
     actors = [
         ScenarioActor(
             name=actor.name,
@@ -99,6 +118,7 @@ def _set_up(runtime: Runtime, store: FormStore) -> None:
             code=actor.code,
             listens=actor.listens.socket if actor.listens else None,
             method=actor.listens.method if actor.listens else None,
+            program=programs[actor.name].kind.__name__ if actor.name in programs else None,
         )
         for actor in setup.actors.values()
     ]
@@ -115,34 +135,58 @@ def _set_up(runtime: Runtime, store: FormStore) -> None:
     for actor in setup.actors.values():
         # A host that the map does not name comes up only when it is first asked for.
         net.host(actor.site)
-        if actor.is_scripted and actor.listens is not None:
-            runtime.slot(ConnectionRef(actor.name, actor)).listen(actor.listens)
-    start_services(setup.actors.values(), net.host)
-    Service(net.host(setup.drs_site), store, codepage=setup.codepage)
+        if actor.listens is not None and (actor.is_scripted or actor.name in programs):
+            runtime.opener(ConnectionRef(actor.name, actor)).listen(actor.listens)
+    start_services((each for each in setup.actors.values() if each.name not in programs), net.host)
+    runtime.form_endings.follow(Service(net.host(setup.drs_site), store, codepage=setup.codepage))
 
 
-async def _play_steps(runtime: Runtime, steps: list[Step]) -> str | None:
-    """Play the steps in order. If one fails, stop and give the description of its failure."""
-    for number, step in enumerate(steps, 1):
-        runtime.emitter.step = number
-        if step.say:
-            runtime.emit(None, Narration, step.say)
+def _run_in_time(runtime: Runtime, schedule: Schedule, time_limit: float | None) -> None:
+    """Run the network through the steps and the drain, unless the real time runs out first."""
+    clock, programs = runtime.clock, list(runtime.programs.values())
+    watchdog = Watchdog(time_limit, {program.file for program in programs}, clock.stop)
+
+    async def play_steps() -> None:
+        schedule.start()
+        await runtime.finished
+
+    with _catching_errors(programs) if programs else nullcontext(), watchdog:
         try:
-            for part in step.parts:
-                await part.play(runtime)
-                runtime.raise_input_error()
-        except StepFailed as failed:
-            runtime.raise_input_error()
-            runtime.emit(
-                failed.who,
-                ExpectationDecided,
-                ok=False,
-                line=step.line,
-                wanted=failed.wanted,
-                got=failed.got,
-                notes=failed.notes,
-            )
-            who = f"{failed.who.name} " if failed.who else ""
-            summary = f"step {number}, line {step.line}: {who}wanted {failed.wanted}"
-            return "; ".join([summary, f"got {failed.got}", *failed.notes])
-    return None
+            runtime.net.run(play_steps(), timeout=inf)
+        except Stuck:  # This is what `run` makes of a clock that the watchdog has stopped.
+            if not watchdog.expired:
+                raise
+        if runtime.failure is None and not watchdog.expired:
+            with runtime.net.redirect_timers():
+                clock.run(clock.seconds() + DRAIN_SECONDS)
+    if watchdog.expired:
+        got = f"code that was still running ({watchdog.place})" if watchdog.place else "no end"
+        runtime.fail(StepFailed(None, f"an end within {time_limit:g} seconds of real time", got))
+
+
+@contextmanager
+def _catching_errors(programs: list[Program]) -> Iterator[None]:
+    """Report the exceptions that programs raise outside the calls of their transports.
+
+    One from a timer comes out of the clock's loop. One from a Deferred or a producer is logged.
+    """
+
+    def report(error: BaseException) -> None:
+        # A timer may call our code directly, and then no line of the program is in the traceback.
+        next((each for each in programs if each.raised(error)), programs[0]).report(error)
+
+    def logged(event: dict[str, Any]) -> None:
+        error = getattr(event.get("log_failure"), "value", None)
+        if isinstance(error, PROGRAM_ERRORS) and any(each.raised(error) for each in programs):
+            report(error)
+
+    globalLogPublisher.addObserver(logged)  # type: ignore[arg-type]
+    try:
+        yield
+        gc.collect()  # Twisted logs a Deferred's exception when the Deferred is collected.
+    except ScenarioError:
+        raise
+    except PROGRAM_ERRORS as error:
+        report(error)
+    finally:
+        globalLogPublisher.removeObserver(logged)  # type: ignore[arg-type]

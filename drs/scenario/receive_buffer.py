@@ -1,5 +1,7 @@
 """The data that has arrived on a connection, which steps take out as bits or as lines."""
 
+from collections import deque
+
 from bitstring import Bits
 
 
@@ -13,11 +15,16 @@ class ReceiveBuffer:
         self._data = bytearray()
         self._skip = 0  # How many bits of the first byte have been taken.
         self._length = 0
+        self._arrivals: deque[tuple[int, float]] = deque()
+        """For each piece that was put in, how many of its bits are left and when it arrived."""
+        self.removed_since = 0.0
+        """The time at which the data that was last taken or cut had all arrived."""
 
     def __len__(self) -> int:
         return self._length
 
-    def put(self, bits: Bits) -> None:
+    def put(self, bits: Bits, time: float) -> None:
+        self._arrivals.append((len(bits), time))
         spare = (self._skip + self._length) % 8
         self._length += len(bits)
         if spare:  # The last byte is only part full, so the new bits must start within it.
@@ -33,7 +40,7 @@ class ReceiveBuffer:
         bits = self.peek(most)
         whole, self._skip = divmod(self._skip + len(bits), 8)
         del self._data[:whole]
-        self._length -= len(bits)
+        self._count_removed(0, len(bits))
         return bits
 
     def octets(self) -> bytearray:
@@ -47,5 +54,18 @@ class ReceiveBuffer:
         data = self.octets()
         removed = bytes(data[start:stop])
         del data[start:stop]
-        self._length -= 8 * len(removed)
+        self._count_removed(8 * start, 8 * len(removed))
         return removed
+
+    def _count_removed(self, offset: int, count: int) -> None:
+        """Take `count` bits, which stood at `offset`, off the length and off their pieces."""
+        self._length -= count
+        kept = []
+        while count:
+            length, time = self._arrivals.popleft()
+            removed = max(0, min(length - offset, count))
+            offset, count = max(0, offset - length), count - removed
+            if removed < length:
+                kept.append((length - removed, time))
+            self.removed_since = time
+        self._arrivals.extendleft(reversed(kept))

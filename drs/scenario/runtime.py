@@ -1,44 +1,41 @@
 """The state of one run of a scenario, and all that a step can reach, wait for and report."""
 
+import gc
 from collections.abc import Callable
 from math import inf
+from typing import TYPE_CHECKING
 
-from drs.events import ExpectationDecided
+from twisted.internet.defer import Deferred
+from twisted.python.failure import Failure
+
+from drs.events import DataUnsent, ExpectationDecided
 from drs.preview import amount, preview, quote
 from drs.scenario.connection import MAX_UNREAD_BITS, ActorConnection
 from drs.scenario.emitter import Emitter
+from drs.scenario.form_endings import FormEndings
 from drs.scenario.model import ConnectionRef, Setup
 from drs.scenario.placeholders import fill_placeholders
+from drs.scenario.programs import Program, ProgramSlot
+from drs.scenario.results import StepFailed, StepProgress, playing
 from drs.scenario.slot import ConnectionSlot
 from drs.scenario.tables import ScenarioError
 from drs.waiting import Waiters, poll
 from ncp_sim import Clock, Network
 from ncp_sim.clock import Timer
+from ncp_sim.direct import Pair
 from ncp_sim.telnet import UserTelnet
 from ncp_sim.wire.addressing import format_site, format_socket, send_socket_of
+
+if TYPE_CHECKING:
+    from drs.stats import Statistics
 
 QUIET_SECONDS = 5
 """When no actor's data has moved for this long, `settle` takes it that no more is on its way."""
 POLL_INTERVAL = 0.1
-"""The simulated seconds between two of `settle`'s checks."""
+"""The simulated seconds between two checks of something that no connection announces."""
 
 _LINES_SHOWN = 3
 _CONNECTIONS_SHOWN = 12
-
-
-class StepFailed(Exception):
-    """The error that ends a run because an expectation was not met or an action was not possible.
-
-    `wanted` and `got` are phrases that follow those two words in the message.
-    """
-
-    def __init__(
-        self, who: ConnectionRef | None, wanted: str, got: str, notes: list[str] | None = None
-    ) -> None:
-        self.who = who
-        self.wanted = wanted
-        self.got = got
-        self.notes = notes or []
 
 
 class Runtime:
@@ -52,7 +49,16 @@ class Runtime:
         self.emit = self.emitter.emit
         self.met = 0
         """How many expectations have been met."""
+        self.failure: str | None = None
+        """The description of the failure that ended the run, if one has."""
+        self.finished: Deferred[None] = Deferred()
+        """Fires after the last step, or at the first failure."""
+        self.programs: dict[str, Program] = {}
+        """The user's programs, by the names of the actors for which they stand in."""
+        self.form_endings = FormEndings()
+        self.statistics = self._start_statistics() if setup.needs_statistics else None
         self._slots: dict[str, ConnectionSlot] = {}
+        self._program_slots: dict[str, ProgramSlot] = {}
         self._telnets = {
             name: UserTelnet(self.net.trace)
             for name, actor in setup.actors.items()
@@ -64,7 +70,28 @@ class Runtime:
         # The keys of a dictionary keep their order, so failures list these the same way each time.
         self._open_connections: dict[ActorConnection, None] = {}
         self._bits_moved_on_closed = 0
+        self._moved_at_last_wake = 0
         self._input_error: ScenarioError | None = None
+
+    @property
+    def now(self) -> float:
+        return self.emitter.now
+
+    @property
+    def step(self) -> StepProgress:
+        """The step that the calling coroutine plays."""
+        step = playing.get()
+        assert step is not None
+        return step
+
+    def opener(self, who: ConnectionRef) -> ConnectionSlot | ProgramSlot:
+        """What calls or listens for a name. That is its `slot`, unless a program stands in."""
+        if (program := self.programs.get(who.actor.name)) is None:
+            return self.slot(who)
+        if who.name not in self._program_slots:
+            host = self.net.host(who.actor.site)
+            self._program_slots[who.name] = ProgramSlot(who, host, program, self.emitter)
+        return self._program_slots[who.name]
 
     def slot(self, who: ConnectionRef) -> ConnectionSlot:
         if who.name not in self._slots:
@@ -78,10 +105,59 @@ class Runtime:
 
     # Reporting.
 
-    def passed(self, who: ConnectionRef | None, wanted: str) -> None:
-        """Count and report an expectation that has been met."""
+    def passed(self, who: ConnectionRef | None, wanted: str, since: float | None = None) -> None:
+        """Count and report the step's next expectation as met, now or `since` an earlier time."""
+        if self.failure is not None:
+            return
+        step, since = self.step, self.now if since is None else since
+        step.done_at = max(since, step.done_at or 0.0)
+        result = step.undecided.pop(0)
+        result.status, result.time, result.wanted = "met", since, wanted
         self.met += 1
-        self.emit(who, ExpectationDecided, ok=True, wanted=wanted)
+        self.emit(who, ExpectationDecided, ok=True, wanted=wanted, since=since)
+
+    def fail(self, failed: StepFailed, step: StepProgress | None = None) -> None:
+        """Report the first failure and end the run. `step` is None if no step itself failed."""
+        if self.programs and step is not None:
+            # An exception in a program's Deferred may be the real cause. Twisted logs it, and so
+            # brings it here first, only when that Deferred is collected.
+            gc.collect()
+        if self.failure is not None:
+            return
+        who, wanted, got, notes = failed.who, failed.wanted, failed.got, failed.notes
+        if step is not None:
+            notes = [*self.form_endings.notes(self._pair_of(who)), *notes]
+            if step.undecided:
+                result = step.undecided[0]
+                result.status, result.time = "failed", self.now
+                result.wanted, result.got, result.notes = wanted, got, notes
+        step = self.emitter.latest = step or playing.get() or self.emitter.latest
+        line = step.table.line if step else None
+        self.emit(who, ExpectationDecided, ok=False, line=line, wanted=wanted, got=got, notes=notes)
+        place = f"step {step.number}, line {line}: " if step else ""
+        name = f"{who.name} " if who else ""
+        self.failure = "; ".join([f"{place}{name}wanted {wanted}", f"got {got}", *notes])
+        self.finish()
+        self.clock.stop()  # A program may fail after the last step, when `finished` has fired.
+
+    def finish(self, error: Failure | None = None) -> None:
+        """Fire `finished`, with an error that is no failure of the scenario's if there is one."""
+        if self.finished.called:
+            return
+        if error is None:
+            self.finished.callback(None)
+        else:
+            self.finished.errback(error)
+
+    def report_unsent(self) -> dict[str, int]:
+        """Report the data that steps queued and that was never sent. Gives its bits, by name."""
+        unsent = {}
+        for name, slot in self._slots.items():
+            if bits := sum(each.bits_unsent for each in slot.connections):
+                total = sum(each.bits_queued for each in slot.connections)
+                self.emit(slot.who, DataUnsent, bits, total)
+                unsent[name] = bits
+        return unsent
 
     def describe(self, connection: ActorConnection) -> str:
         """Say, for a failure's `got`, what is unread on a connection and whether it has closed."""
@@ -135,12 +211,17 @@ class Runtime:
         return connection
 
     async def until(
-        self, done: Callable[[], bool], connection: ActorConnection, wanted: str
+        self,
+        done: Callable[[], bool],
+        connection: ActorConnection,
+        wanted: str,
+        polling: bool = False,
     ) -> None:
         """Wait until `done`. Fail if the connection closes first, or if the patience runs out.
 
         The patience starts again whenever data moves to or from a scripted actor. Other traffic
         does not count, or two services that answer each other would keep a step waiting for ever.
+        With `polling`, `done` is also tested while nothing happens on any actor's connection.
         """
         clock, patience = self.clock, self.setup.patience
         moved: int | None = None
@@ -153,14 +234,17 @@ class Runtime:
             self.raise_input_error()
             if connection.closed:
                 raise StepFailed(connection.who, wanted, self.describe(connection))
-            if self._bits_moved() != moved:
-                moved, deadline = self._bits_moved(), clock.seconds() + patience
+            if self._moved_at_last_wake != moved:
+                moved, deadline = self._moved_at_last_wake, clock.seconds() + patience
             elif clock.seconds() >= deadline:
                 notes = self._explain_stuck(connection.who, wanted)
                 raise StepFailed(connection.who, wanted, self.describe(connection), notes)
-            deadline_timer.start(deadline - clock.seconds(), self._waiters.wake)
+            deadline_timer.start(
+                POLL_INTERVAL if polling else deadline - clock.seconds(), self._wake
+            )
             return False
 
+        self._moved_at_last_wake = self._bits_moved()
         self._waits_in_progress += 1
         try:
             await self._waiters.until(check)
@@ -184,6 +268,11 @@ class Runtime:
 
         if not settled():
             await poll(clock, settled, POLL_INTERVAL, timeout=inf)
+
+    def _pair_of(self, who: ConnectionRef | None) -> Pair:
+        """The current connection of a name, or an empty pair if it has none."""
+        slot = self._slots.get(who.name) if who else None
+        return slot.current.transport.pair if slot and slot.current.connected else Pair()
 
     def _explain_stuck(self, who: ConnectionRef, wanted: str) -> list[str]:
         quiet = f"no data has moved for {self.setup.patience:g} seconds (the patience)"
@@ -214,14 +303,25 @@ class Runtime:
         # The caller may be the NCP, in the middle of delivering data. A step that resumed at once
         # would run inside the NCP, so it resumes in a call of its own at the same simulated time.
         if self._waits_in_progress:
-            self._wake_timer.start(0, self._waiters.wake)
+            self._wake_timer.start(0, self._wake)
+
+    def _wake(self) -> None:
+        self._moved_at_last_wake = self._bits_moved()  # Once, however many steps are waiting.
+        self._waiters.wake()
+
+    def _start_statistics(self) -> "Statistics":
+        from drs.stats import Statistics  # Only a scenario that expects a rate pays for this.
+
+        statistics = Statistics()
+        self.net.observe(statistics)
+        return statistics
 
     def _placeholder_value(self, name: str, field: str) -> str:
         who = ConnectionRef(name, self.setup.actors[name.partition(".")[0]])
         if field == "site":
             return format_site(who.actor.site)
         listens = who.actor.listens if name == who.actor.name else None
-        socket = self.slot(who).socket if listens is None else listens.socket
+        socket = self.opener(who).socket if listens is None else listens.socket
         if socket is None:
             raise StepFailed(who, f"a socket for {{{name}.{field}}}", "no connection")
         return format_socket(

@@ -41,49 +41,49 @@ class ConnectionSlot:
         self._telnet = telnet
         self._emitter = emitter
         self._on_change = on_change
-        self._connections = [ActorConnection(who, emitter, on_change)]
+        self.connections = [ActorConnection(who, emitter, on_change)]
         self._current_index = 0
         self._factory = Factory.forProtocol(self._unopened)
-        self._printer = _TelnetAdapter(self._unopened, emitter)
+        self._telnet_adapter = _TelnetAdapter(self._unopened, emitter)
 
     @property
     def current(self) -> ActorConnection:
-        return self._connections[self._current_index]
+        return self.connections[self._current_index]
 
     @property
     def socket(self) -> int | None:
         """The socket that is listened on, or else the receive socket of the latest connection."""
         if self.listens is not None:
             return self.listens.socket
-        opened = (each for each in reversed(self._connections) if each.connected)
+        opened = (each for each in reversed(self.connections) if each.connected)
         return next((each.transport.getHost().socket for each in opened), None)
 
     def advance(self) -> None:
         """Make the next connection the current one."""
         self._current_index += 1
-        if self._current_index == len(self._connections):
+        if self._current_index == len(self.connections):
             self._add()
 
     def listen(self, endpoint: EndpointSpec) -> Deferred[IListeningPort]:
         self.listens = endpoint
         if self._telnet is not None:
-            return self._telnet.accept(endpoint.server(self._host), self._printer)
+            return self._telnet.accept(endpoint.server(self._host), self._telnet_adapter)
         return endpoint.server(self._host).listen(self._factory)
 
     async def call(self, site: int, endpoint: EndpointSpec) -> None:
         if self._telnet is not None:
-            await self._telnet.open(endpoint.client(self._host, site), self._printer)
+            await self._telnet.open(endpoint.client(self._host, site), self._telnet_adapter)
         else:
             await endpoint.client(self._host, site).connect(self._factory)
 
     def _unopened(self) -> ActorConnection:
         """The connection that is to open next, on which a step may already be waiting."""
-        last = self._connections[-1]
+        last = self.connections[-1]
         return self._add() if last.connected else last
 
     def _add(self) -> ActorConnection:
-        self._connections.append(ActorConnection(self.who, self._emitter, self._on_change))
-        return self._connections[-1]
+        self.connections.append(ActorConnection(self.who, self._emitter, self._on_change))
+        return self.connections[-1]
 
 
 class _TelnetAdapter:

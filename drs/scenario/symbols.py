@@ -1,9 +1,11 @@
 """The names that a scenario's steps set up, against which each later step is checked."""
 
+from collections.abc import Sequence
+
 from drs.protocol import DRS_SOCKET
 from drs.scenario.model import NAME, ConnectionRef, EndpointSpec, Setup
 from drs.scenario.payload import typed_lines
-from drs.scenario.placeholders import FIELDS, fill_placeholders
+from drs.scenario.placeholders import FIELDS, fill_placeholders, for_one_of_like_actors
 from drs.scenario.tables import Table, suggest
 
 
@@ -16,32 +18,39 @@ class SymbolTable:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        self._who: ConnectionRef | None = None
+        self.current: ConnectionRef | None = None
+        """The connection for which a step is being read."""
+        self._named: Sequence[ConnectionRef | None] = [None]
         self._connections: dict[str, str] = {}
         """For the name of each connection, the key that set it up: "call" or "listen"."""
         self._listeners = {(setup.drs_site, DRS_SOCKET): "the DRS"}
         """For each site and socket that is listened on, the name of the listener."""
 
-    def start_step(self, step: Table) -> None:
-        """Read the step's `who`. A step without one keeps that of the step before."""
+    def connections_of(self, step: Table) -> Sequence[ConnectionRef | None]:
+        """Read the step's `who`, which is one connection or one for each of several like actors.
+
+        A step without `who` keeps that of the step before. There may have been none so far.
+        """
         if "who" not in step:
-            return
+            return self._named
         name = step.get("who", str).strip()
         actor, dot, connection = name.partition(".")
-        actors = self.setup.actors
-        if actor not in actors:
-            raise step.error("who", f'there is no actor "{actor}"{suggest(actor, actors)}')
-        if not actors[actor].is_scripted:
+        known = [*self.setup.like_actors, *self.setup.actors]
+        if actor not in known:
+            raise step.error("who", f'there is no actor "{actor}"{suggest(actor, known)}')
+        actors = self.setup.actors_named(actor)
+        if not actors[0].is_scripted:
             raise step.error("who", f"{actor} is a service, and runs by itself")
         if dot and not NAME.fullmatch(connection):
             raise step.error("who", f'name a further connection as in "{actor}.dummy"')
-        self._who = ConnectionRef(name, actors[actor])
+        self._named = [ConnectionRef(each.name + dot + connection, each) for each in actors]
+        return self._named
 
     def who(self, step: Table) -> ConnectionRef:
         """The connection that the step acts on."""
-        if self._who is None:
+        if self.current is None:
             raise step.error(None, 'say who does this, with who = "..."')
-        return self._who
+        return self.current
 
     def connected(self, step: Table) -> ConnectionRef:
         """The step's `who`, which must have called or listened by now."""
@@ -66,6 +75,8 @@ class SymbolTable:
         """Read lines to be typed, and check that this step can fill all their placeholders."""
         with step.errors_at(key):
             text = step.get(key, str)
+            if self.current is not None and (group := self.current.actor.group):
+                text = for_one_of_like_actors(text, group, self.current.actor.name)
             fill_placeholders(text, self._check_placeholder)
             return typed_lines(text)
 

@@ -3,6 +3,7 @@
 import re
 import tomllib
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -73,6 +74,10 @@ class TomlFile:
     def _offsets(self) -> dict[KeyPath, int]:
         return find_key_offsets(self.text)
 
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.text))]
+
     def _place(self, path: KeyPath) -> tuple[int, int]:
         """The line and column of a key, or of the nearest table around it if it is missing."""
         while path and path not in self._offsets:
@@ -80,7 +85,8 @@ class TomlFile:
         return self._place_of(self._offsets.get(path, 0))
 
     def _place_of(self, offset: int) -> tuple[int, int]:
-        return self.text.count("\n", 0, offset) + 1, offset - self.text.rfind("\n", 0, offset)
+        line = bisect_right(self._line_starts, offset)
+        return line, offset - self._line_starts[line - 1] + 1
 
     def _parse(self) -> dict[str, Any]:
         bare = STRING_OR_COMMENT.sub(lambda match: "_" * len(match[0]), self.text)
@@ -124,6 +130,11 @@ class Table:
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.values)
+
+    @property
+    def line(self) -> int:
+        """The line of the file on which the table starts."""
+        return self.source.line(self.path)
 
     def error(self, key: str | None, message: str) -> ScenarioError:
         return self.source.error(self.path if key is None else (*self.path, key), message)

@@ -333,7 +333,7 @@ class Relay:
         self._record(FormEnded(*self._identity, code, reason, self.machine.substitutions))
 
     def _emit_bits(self, kind: type[FormData], bits: Bits) -> None:
-        if self.job.host.trace.active:
+        if self.job.host.trace.wants(kind):
             self._record(kind(*self._identity, bits.to_bytes(), len(bits)))
 
     @property

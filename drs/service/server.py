@@ -10,6 +10,7 @@ from twisted.internet.interfaces import IProtocol
 from drs.protocol import DRS_SOCKET
 from drs.service.control import ControlConnection
 from drs.service.finger import FINGER_SOCKET, Finger
+from drs.service.job import Job
 from drs.service.job_table import JobTable
 from drs.service.repository import FormRepository, Offload
 from drs.service.session import Session
@@ -72,6 +73,10 @@ class Service:
     def job_count(self) -> int:
         """The jobs that are connecting, running or closing."""
         return len(self._jobs.running)
+
+    def job(self, number: int) -> Job:
+        """One of those jobs, by the number that it has in the trace."""
+        return self._jobs.running[number]
 
     def stop(self) -> None:
         """Stop listening, abort every job, and close each control connection after its TERMINATEs.

@@ -104,6 +104,13 @@ class Statistics:
             flows_left_out=self._flows_left_out,
         )
 
+    def flow_between(self, source: Address, destination: Address) -> FlowStatistics | None:
+        """The figures so far of the latest flow between two sockets, if there has been one."""
+        for flow in reversed(self._flows):
+            if flow.source == source and flow.destination == destination:
+                return flow.statistics(self._names.of(flow), self._now)
+        return None
+
     def _begin(self, start: events.Start) -> None:
         self._name = ""
         self._began = start.t

@@ -23,6 +23,10 @@ class Sender(Connection):
         super().__init__(keeper, local, foreign)
         self.on_drain: Callable[[], None] | None = None
         """Called after each message that leaves little or nothing waiting."""
+        self.sent = 0
+        """The number of bits that have been given to the IMP."""
+        self.last_sent_at = 0.0
+        """The clock's reading when the latest of them were."""
         self.delivered = 0
         """The number of bits for which a RFNM has come."""
         self.declined = False
@@ -113,6 +117,8 @@ class Sender(Connection):
         self.messages -= 1
         self.bits -= len(text)
         self._in_transit = len(text)
+        self.sent += len(text)
+        self.last_sent_at = self._table.context.clock.seconds()
         self._record_data("send", count)
         leader = Leader(MessageType.REGULAR, site, self.link)
         return Message(leader, self.byte_size, count, text.to_bytes())

@@ -115,7 +115,7 @@ def test_padding_takes_no_memory_until_it_is_sent(write):
         assert tracemalloc.get_traced_memory()[0] < 1_000_000
     finally:
         tracemalloc.stop()
-    assert scenario.steps[1].parts[0].data.bits == 8 * 200 * 65536
+    assert scenario.steps[1].parts[0].playable.data.bits == 8 * 200 * 65536
 
 
 def test_a_misspelt_name_gets_the_nearest_shipped_one():
