@@ -52,7 +52,7 @@ class FlowStatistics:
     messages: int
     bytes_sent: float
     bytes: float
-    opened: float
+    opened: float | None
     start: float
     end: float | None
     closed: float | None
@@ -74,9 +74,9 @@ def ends_of(event: events.ConnectionEvent) -> tuple[Address, Address]:
 
 
 class FlowMeter:
-    """The running totals of one simplex connection, made from the first event of its opening."""
+    """The running totals of one simplex connection, made from its first event in the trace."""
 
-    def __init__(self, event: events.ConnectionOpened) -> None:
+    def __init__(self, event: events.ConnectionEvent) -> None:
         self.source, self.destination = ends_of(event)
         self.names: dict[Address, str] = {}
         """What to call each end, where the trace has told."""
@@ -85,7 +85,7 @@ class FlowMeter:
         self.closed_ends: set[Address] = set()
         self.start: float | None = None
         """When the first message was sent."""
-        self._opening = event
+        self._first_event = event
         self._end: float | None = None
         self._closed: float | None = None
         self._messages = self._bits_sent = self._bits_received = 0
@@ -97,6 +97,12 @@ class FlowMeter:
         self._unblocked_at: float | None = None
         self._rfnm_wait = self._allocation_wait = 0.0
         self._throughput, self._rfnm_waits, self._allocation_waits = Series(), Series(), Series()
+
+    def add_end(self, end: Address) -> None:
+        """Note that this end's host records its events, which take the place of the IMP's."""
+        if end == self.destination and end not in self.traced:
+            self._bits_received, self._end = 0, None
+        self.traced.add(end)
 
     def data(self, event: events.ConnectionData) -> None:
         """One of the two NCPs has sent or accepted a message."""
@@ -136,7 +142,7 @@ class FlowMeter:
         self._bits_allowed += bits
         if self.start is None or self._in_transit or self.source not in self.traced:
             return
-        if self._messages_allowed > 0 and self._bits_allowed >= self._opening.size:
+        if self._messages_allowed > 0 and self._bits_allowed >= self._first_event.size:
             if self._blocked_at is not None and self._unblocked_at is None:
                 self._unblocked_at = time
         elif self._blocked_at is None:
@@ -163,12 +169,14 @@ class FlowMeter:
             source_socket=self.source.socket,
             destination_site=self.destination.site,
             destination_socket=self.destination.socket,
-            link=self._opening.link,
-            byte_size=self._opening.size,
+            link=self._first_event.link,
+            byte_size=self._first_event.size,
             messages=self._messages,
             bytes_sent=_octets(self._bits_sent),
             bytes=_octets(self._bits_received),
-            opened=self._opening.t,
+            opened=self._first_event.t
+            if isinstance(self._first_event, events.ConnectionOpened)
+            else None,
             start=self.start,
             end=self._end,
             closed=self._closed,

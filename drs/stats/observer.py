@@ -147,8 +147,11 @@ class Statistics:
             case events.ConnectionOpened():
                 if flow is None or local in flow.traced:
                     flow = self._open[link] = FlowMeter(event)
-                flow.traced.add(local)
-            case events.ConnectionData() if flow:
+                flow.add_end(local)
+            case events.ConnectionData():
+                if flow is None:  # The trace began after the connection had opened.
+                    flow = self._open[link] = FlowMeter(event)
+                flow.add_end(local)
                 was_idle = flow.start is None
                 flow.data(event)
                 self._list_if_started(flow, was_idle)

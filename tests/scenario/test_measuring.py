@@ -46,7 +46,9 @@ def test_the_buffer_dates_data_that_is_removed_across_its_pieces():
         buffer.put(Bits.from_bytes(piece), time)
     assert (buffer.cut(3, 5), buffer.removed_since) == (b"de", 2)
     removed = [(buffer.take(8).to_bytes(), buffer.removed_since) for _ in range(6)]
-    assert removed == list(zip([b"a", b"b", b"c", b"f", b"g", b"h"], [0, 0, 1, 2, 3, 3], strict=True))
+    assert removed == list(
+        zip([b"a", b"b", b"c", b"f", b"g", b"h"], [0, 0, 1, 2, 3, 3], strict=True)
+    )
 
 
 def test_what_was_left_unsent_is_told(play_steps):

@@ -152,6 +152,13 @@ def test_a_host_that_records_no_events(outside):
     assert flow.allocation_wait == (None if outside == "01" else 0)
 
 
+def test_an_observer_that_begins_after_the_connection_opened():
+    chain = Chain(delay=0)
+    chain.net.observe(late := Statistics())
+    whole = chain.send(3 * FULL).flows[0]
+    assert late.summary().flows == [replace(whole, opened=None)]
+
+
 def test_a_file_of_two_runs_gives_the_live_figures_and_the_actors_names():
     live, trace = [Statistics(), Statistics()], []
     for name, statistics in zip(["figure3", "crash"], live, strict=True):
