@@ -93,13 +93,18 @@ def decode_text(
     for start, kind in _NOT_PLAIN_TEXT.items():
         if data.startswith(start):
             raise TextError(path, f"this is {kind}; save it as plain text")
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    if known := marked or encoding or _wide_encoding(data):
+    if known := unicode_encoding(data, encoding):
         text = _decode(path, data, known)
     else:
         text = _decode_unmarked(path, data, comments)
     _refuse_binary(path, text)
     return text
+
+
+def unicode_encoding(head: bytes, named: str | None = None) -> str | None:
+    """The encoding of a file that starts so: its mark's, or else `named`, or else UTF-16 or 32."""
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if head.startswith(mark)), None)
+    return marked or named or _wide_encoding(head)
 
 
 def plain_text(text: str) -> str:

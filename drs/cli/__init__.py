@@ -6,7 +6,7 @@ The subcommands:
   `run_answers` reads the files of `--form` and `--actor`, and `run_results` writes `--results`.
 - `form` has `drs form`. `form_source` finds the form, `form_filter` runs data through it, and
   `form_input` looks for signs that a library form has been given the wrong kind of file.
-- `serve`, `console`, `soak` and `decode` each have the subcommand of that name.
+- `serve`, `console`, `soak`, `report` and `decode` each have the subcommand of that name.
 
 What they share:
 
@@ -32,6 +32,7 @@ __all__ = ["main"]
 _COMMANDS = {
     "demo": "drs.cli.run",
     "run": "drs.cli.run",
+    "report": "drs.cli.report",
     "soak": "drs.cli.soak",
     "form": "drs.cli.form",
     "console": "drs.cli.console",

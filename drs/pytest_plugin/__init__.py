@@ -4,12 +4,18 @@ Pytest loads it on every run, even in projects that never use it. So each fixtur
 network and Twisted only when a test asks for it. Such a project may also have a `drs.py` of its
 own, which must neither hide the plugin nor be hidden by it. So setup.cfg installs this folder a
 second time, as the top-level package `arpanet_drs_pytest`, and pytest loads that one.
+
+`failure_pages` has the option `--drs-report`. It is imported relatively, to work under both names.
 """
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import pytest
+
+from .failure_pages import pytest_addoption as pytest_addoption
+from .failure_pages import pytest_runtest_makereport as pytest_runtest_makereport
+from .failure_pages import record
 
 if TYPE_CHECKING:
     from drs.lab import Lab
@@ -28,13 +34,14 @@ def arpanet() -> Iterator["Network"]:
 
 
 @pytest.fixture(autouse=True)
-def _redirect_arpanet_timers(request: pytest.FixtureRequest) -> Iterator[None]:
-    """Redirects the global reactor's timers for a project's own version of `arpanet` too."""
+def _prepare_arpanet(request: pytest.FixtureRequest) -> Iterator[None]:
+    """Redirects the global timers and records the events, for a project's own `arpanet` too."""
     if "arpanet" in request.fixturenames:
         from ncp_sim import Network
 
         network = request.getfixturevalue("arpanet")
         if isinstance(network, Network):
+            record(request.node, network)
             with network.redirect_timers():
                 yield
             return

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from drs.report.page import Recording, run_page
+from drs.report.page import Recording
 from drs.report.page.pages import run_view
 from drs.scenario import load, play
 
@@ -102,6 +102,5 @@ def test_a_recording_gives_its_events_as_mappings_too(trace):
     ]
 
 
-def test_a_trace_without_its_end_is_refused(trace):
-    with pytest.raises(ValueError, match="the whole trace"):
-        run_page([record(trace[:-1])])
+def test_a_scenario_without_its_end_has_no_verdict(trace):
+    assert (run_view(record(trace)).ok, run_view(record(trace[:-1])).ok) == (True, None)

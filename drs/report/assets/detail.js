@@ -47,7 +47,7 @@ class DetailPanel {
   routeFacts(message) {
     if (!message) return [];
     const { route, packets, sent, arrived, fate } = message;
-    const names = route.map((imp) => this.run.map.imps.find((each) => each.number === imp).name);
+    const names = route.map((imp) => this.run.map.imps.find((each) => each.number === imp)?.name ?? `IMP ${imp}`);
     const took = arrived !== undefined && `${((arrived - sent) * 1000).toFixed(1)} ms`;
     const how = [packets && counted(packets, "packet"), took, fate].filter(Boolean).join(", ");
     return [["Route", names.join(" › ") + (how && ` (${how})`)]];
@@ -80,6 +80,6 @@ function connectionFacts({ sender, receiver, link, size, status, messages, bits 
     ["Sockets", `${sender} → ${receiver}, ${status}`],
     ["Link", link ? String(link) : "none yet"],
     ["Byte size", size ? String(size) : "none yet"],
-    ["Allocation left", `${counted(messages, "message")}, ${counted(bits, "bit")}`],
+    ["Allocation left", bits === null ? "not in the trace" : `${counted(messages, "message")}, ${counted(bits, "bit")}`],
   ];
 }

@@ -2,7 +2,7 @@
 
 const FIGURE = { width: 650, pitch: 92, box: 78, left: 186, hub: [314, 418], right: 546 };
 const ROLES = { CC: "control", UC: "user", SC: "server" };
-const KINDS = { telnet: "TELNET", process: "process", drs: "the service", host: "host" };
+const KINDS = { telnet: "TELNET", process: "process", drs: "the service", host: "host", programs: "the programs" };
 
 /**
  * Returns the figure's SVG element, and its spokes, each with an element of its own. A spoke is a

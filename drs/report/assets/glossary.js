@@ -4,7 +4,7 @@ const PURPOSES = {
   say: "The scenario’s author says what happens next.",
   act: "An actor takes a step of the scenario.",
   pause: "The scenario lets simulated time pass.",
-  fault: "The scenario changes the state of the network.",
+  fault: "The state of the network changes.",
   step: "The scenario lets time pass, or changes the state of the network.",
   closed: "The actor’s connection has closed in good order.",
   broken: "The actor’s connection has ended without a clean close.",

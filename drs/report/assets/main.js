@@ -13,6 +13,7 @@ function themeButton() {
 }
 
 function verdict({ ok }) {
+  if (ok === null) return null;
   return h(ok ? "span.verdict" : "span.verdict.bad", ok ? "✓ passed" : "✕ failed");
 }
 
@@ -30,7 +31,7 @@ function runsPage({ runs, index }) {
     const [runNumber, name, formNumber] = location.hash.slice(1).split("/");
     const firstFailure = Math.max(
       0,
-      runs.findIndex((run) => !run.ok),
+      runs.findIndex((run) => run.ok === false),
     );
     const which = runs[runNumber - 1] ? runNumber - 1 : firstFailure;
     const run = runs[which];
@@ -43,6 +44,8 @@ function runsPage({ runs, index }) {
       built.get(key),
       runHeader(runs, which, title, index),
       failed && failureNotice(failed),
+      run.failure && h("section.failure", { role: "alert" }, h("b", "✕ Failed"), h("pre", run.failure)),
+      run.cut_off && h("p.left-out", `The page ends early, at ${run.cut_off}.`),
       title === "Replay" && run.story && h("p.story", run.story),
       run.left_out.length && h("p.left-out", leftOutWords(run)),
     );
@@ -52,7 +55,7 @@ function runsPage({ runs, index }) {
 }
 
 function leftOutWords({ events, left_out }) {
-  return `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}. --trace records them all.`;
+  return `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}. “drs report TRACE --from SECONDS” makes a page of a later part.`;
 }
 
 function buildView(run, which, title, form) {
@@ -74,7 +77,7 @@ function runHeader(runs, which, title, index) {
     h("a", each, { href: `#${which + 1}/${each.toLowerCase()}`, "aria-current": each === title }),
   );
   const others = runs.map(({ name, ok }, i) =>
-    h("a", ok ? name : `✕ ${name}`, { href: `#${i + 1}`, "aria-current": i === which }),
+    h("a", ok === false ? `✕ ${name}` : name, { href: `#${i + 1}`, "aria-current": i === which }),
   );
   return [
     h(

@@ -4,12 +4,11 @@ const emptyView = (words) => ({ element: h("main.results", h("p.empty", words)) 
 
 function terminalsView(run) {
   if (!run.terminals.length) return emptyView("Nothing was typed or printed in this run.");
-  const panels = run.terminals.map(({ who, actor, pieces }) => {
-    const lane = run.lanes.find((each) => each.name === actor && each.kind !== "drs");
+  const panels = run.terminals.map(({ who, lane, pieces }) => {
     const spans = pieces.map(([kind, text]) =>
       h(`span.${kind}`, text.replace(/\r[\0]?(?=\n|$)/g, "")),
     );
-    return panel("terminal", who, h("span.hint", hostLines(lane).join(", ")), h("pre", spans));
+    return panel("terminal", who, h("span.hint", hostLines(run.lanes[lane]).join(", ")), h("pre", spans));
   });
   const legend = h(
     "p.legend",
@@ -60,7 +59,7 @@ function dumpBox(title, { hex, held, bits }, tables) {
 }
 
 function expectationsView(run) {
-  if (!run.expectations.length) return emptyView("This scenario expects nothing.");
+  if (!run.expectations.length) return emptyView("This run has no expectations.");
   const failedFirst = [...run.expectations].sort((a, b) => a.ok - b.ok);
   const rows = failedFirst.map(({ ok, t, step, who, wanted, got }) =>
     h(
@@ -84,6 +83,6 @@ function failureNotice({ step, line, who, wanted, got, notes }) {
     "section.failure",
     { role: "alert" },
     h("b", `✕ Step ${step} failed, on line ${line}`, who && `: ${who}`),
-    facts([["Wanted", wanted], ["Got", got], ...notes.map((note) => ["Note", note])]),
+    facts([["Wanted", wanted], ["Got", got], ...(notes ?? []).map((note) => ["Note", note])]),
   );
 }

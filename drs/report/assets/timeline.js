@@ -7,7 +7,7 @@ const LONGEST_GAP = 0.06;
 class Timeline {
   constructor(run) {
     const instants = [
-      [0, run.duration],
+      [run.begins, run.duration],
       run.rows.map((row) => row.t),
       run.hops.flatMap(([start, end]) => [start, end]),
     ];

@@ -15,6 +15,7 @@ styles of `drs/report/assets` that draw it. The scripts read each field by its n
 - `icp` groups the rows of each run of the Initial Connection Protocol.
 - `dialogue` chooses which lines of a control connection are shown at first.
 - `figures` makes the drawings of who is connected to whom.
+- `terminals` gathers what was typed and printed.
 - `map_layout` chooses where each IMP is drawn.
 - `form_steps` has a form's steps and its two streams.
 - `pages` gathers the data of each of the three kinds of page.
@@ -23,7 +24,7 @@ styles of `drs/report/assets` that draw it. The scripts read each field by its n
 This package never imports `drs.scenario`: all that it knows of a run comes from the trace.
 """
 
-from drs.report.page.pages import form_page, index_page, run_page
+from drs.report.page.pages import events_page, form_page, index_page, run_page
 from drs.report.page.recording import Recording
 
-__all__ = ["Recording", "form_page", "index_page", "run_page"]
+__all__ = ["Recording", "events_page", "form_page", "index_page", "run_page"]

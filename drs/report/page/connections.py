@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from ncp_sim import Address
-from ncp_sim.events import ConnectionData
+from ncp_sim.events import ConnectionData, ConnectionEvent
 from ncp_sim.wire import ALL, CLS, GVB, INR, INS, RET, RST, RTS, STR, BadCommand, Command
 from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_socket_of
 
@@ -21,8 +21,8 @@ class ConnectionSnapshot:
     link: int | None
     size: int | None
     status: _Status
-    messages: int
-    bits: int
+    messages: int | None
+    bits: int | None
 
 
 @dataclass(eq=False)
@@ -31,7 +31,7 @@ class ConnectionState:
 
     The allocation is the one that the sender's NCP records with each data message. The trace has
     no total between two of those, so there each ALL is added to the last one, and each RET taken
-    from it.
+    from it. An outside host records nothing, so each of its data messages is taken from it too.
     """
 
     sender: Address
@@ -40,6 +40,9 @@ class ConnectionState:
     size: int | None = None
     messages: int = 0
     bits: int = 0
+    allocation_known: bool = True
+    """False for a connection that opened before the first event, until its sender records one."""
+    sender_records: bool = False
     closes_sent: int = 0
     """How many of its two ends have sent CLS."""
 
@@ -50,11 +53,18 @@ class ConnectionState:
         else:
             status = "open" if self.link and self.size else "requested"
         ends = str(self.sender), str(self.receiver)
-        return ConnectionSnapshot(*ends, self.link, self.size, status, self.messages, self.bits)
+        left = (self.messages, self.bits) if self.allocation_known else (None, None)
+        return ConnectionSnapshot(*ends, self.link, self.size, status, *left)
 
-    def all_delivered(self, command: ALL) -> None:
-        self.messages += command.messages
-        self.bits += command.bits
+    def allocate(self, messages: int, bits: int) -> None:
+        """Add to the sender's allocation, or with negative numbers take from it."""
+        self.messages += messages
+        self.bits += bits
+
+
+def sender_and_receiver(event: ConnectionEvent) -> tuple[Address, Address]:
+    here, there = Address(event.host, event.local), Address(event.peer, event.foreign)
+    return (here, there) if is_send_socket(event.local) else (there, here)
 
 
 class Connections:
@@ -73,9 +83,15 @@ class Connections:
         receiver = replace(destination, socket=receive_socket_of(destination.socket))
         return self._by_ends.get((sender, receiver))
 
-    def data_sent(self, event: ConnectionData) -> None:
-        if connection := self.on_link(event.host, event.peer, event.link):
+    def data_recorded(self, event: ConnectionData) -> None:
+        """Learn what an NCP says of a connection, whose requests the trace may not hold."""
+        sender, receiver = ends = sender_and_receiver(event)
+        connection = self._by_ends.setdefault(ends, ConnectionState(*ends, allocation_known=False))
+        connection.link, connection.size = event.link, event.size
+        self._by_link[sender.site, receiver.site, event.link] = connection
+        if event.direction == "send":
             connection.messages, connection.bits = event.messages, event.bits
+            connection.sender_records = connection.allocation_known = True
 
     def command_sent(
         self, here: int, there: int, command: Command | BadCommand
@@ -103,8 +119,7 @@ class Connections:
                 connection = self.on_link(here, there, command.link)
             case RET():
                 if connection := self.on_link(here, there, command.link):
-                    connection.messages -= command.messages
-                    connection.bits -= command.bits
+                    connection.allocate(-command.messages, -command.bits)
             case RST():
                 for each in self._by_ends.values():
                     if {each.sender.site, each.receiver.site} == {here, there}:

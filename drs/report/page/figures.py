@@ -4,15 +4,23 @@ Each job has a figure. The connections that no job took get figures too, grouped
 """
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
-from drs.events import ActorConnected, JobParty, JobStarted
+from drs.events import ActorConnected, ControlLine, JobParty, JobStarted
+from drs.report.page.connections import sender_and_receiver
 from drs.report.page.document import NOT_ON_PAGE
-from drs.report.page.lanes import DRS, Lanes, foreign_end, local_end, offset, other_of_pair
+from drs.report.page.lanes import Lanes, foreign_end, icp_ends, local_end, offset, other_of_pair
 from drs.report.page.recording import Recording
 from ncp_sim import Address
-from ncp_sim.events import ConnectionClosed, ConnectionEvent, ConnectionOpened, IcpCalled
+from ncp_sim.events import (
+    ConnectionClosed,
+    ConnectionEvent,
+    ConnectionOpened,
+    IcpAnswered,
+    IcpCalled,
+)
 from ncp_sim.wire.addressing import is_send_socket, same_gender
 
 MOST_FIGURES = 60
@@ -74,14 +82,18 @@ class FigureBuilder:
         self._drawn: set[Address] = set()
         self._called: dict[Address, Address] = {}
         """For the receive socket that a caller gets from an ICP, the socket that it called."""
+        self._control: dict[Address, Address] = {}
+        """For a user's receive socket on a control connection, the DRS's."""
         self._history: defaultdict[_Ends, list[ConnectionEvent]] = defaultdict(list)
         for event in recording.kept:
             match event:
                 case ConnectionOpened() | ConnectionClosed():
                     self._history[local_end(event), foreign_end(event)].append(event)
-                case IcpCalled():
-                    user = Address(event.host, event.user_socket)
-                    self._called[offset(user, 2)] = Address(event.peer, event.contact_socket)
+                case IcpCalled() | IcpAnswered():
+                    user, contact = icp_ends(event)
+                    self._called[offset(user, 2)] = contact
+                case ControlLine():
+                    self._control[foreign_end(event)] = local_end(event)
 
     def build(self) -> list[Figure]:
         """All the figures, in order of time. A page has room for the first `MOST_FIGURES`."""
@@ -90,13 +102,14 @@ class FigureBuilder:
         return sorted(figures, key=lambda figure: figure.t)
 
     def _job_figure(self, job: JobStarted) -> Figure:
-        control = self._control_ends(Address(job.control.site, job.control.socket))
+        user = Address(job.control.site, job.control.socket)
+        control = _simplex_ends(self._control[user], user) if user in self._control else []
         left = [self._spoke("CC", "ICP", control, job.t)] if control else []
-        left.append(self._party_spoke(job, job.user, "UC"))
-        right = [self._party_spoke(job, job.server, "SC")]
+        left += [self._party_spoke(job, job.user, "UC")] if job.user.connections else []
+        right = [self._party_spoke(job, job.server, "SC")] if job.server.connections else []
         start = min((spoke.opened for spoke in left + right if spoke.is_new), default=job.t)
         forms = [i for i, (number, _) in enumerate(self._recording.forms) if number == job.job]
-        return Figure(f"Job {job.job}", start, self._lanes.index(DRS), left, right, forms)
+        return Figure(f"Job {job.job}", start, self._lanes.of_drs(job.host), left, right, forms)
 
     def _party_spoke(self, job: JobStarted, party: JobParty, role: _Role) -> Spoke:
         ends = [
@@ -112,18 +125,21 @@ class FigureBuilder:
         return spoke
 
     def _other_figures(self) -> list[Figure]:
-        """Figures for the actors' connections that no job's figure has."""
+        """Figures for the connections that no job's figure has."""
         by_hub: defaultdict[int, list[Spoke]] = defaultdict(list)
-        for event in self._recording.of_type(ActorConnected):
-            far, near = local_end(event), foreign_end(event)
+        for time, near, far in self._connections():
             if far in self._drawn:
                 continue
-            if near in self._called and self._lanes.owner(near) != DRS:
-                near, far = far, near  # This actor was called, so it is the hub.
+            if self._lanes.is_drs(far) or (near in self._called and not self._lanes.is_drs(near)):
+                near, far = far, near  # The far end was called, so it is the hub.
             called = self._called.get(far)
-            how = "ICP" if called or near in self._called else "direct"
-            role: _Role = "CC" if called == self._lanes.listen_socket else ""
-            spoke = self._spoke(role, how, _simplex_ends(near, far), event.t)
+            is_control = called in self._lanes.listen_sockets or far in self._control
+            by_icp = is_control or called or near in self._called
+            # Of a connection that opened before the first event, we cannot say how it was made.
+            opened = self._history[near, far] + self._history[far, near]
+            is_direct = self._recording.scenario_start or ConnectionOpened in map(type, opened)
+            how = "ICP" if by_icp else "direct" if is_direct else ""
+            spoke = self._spoke("CC" if is_control else "", how, _simplex_ends(near, far), time)
             by_hub[self._lanes.of_socket(near)].append(spoke)
         figures = []
         for hub, spokes in by_hub.items():
@@ -133,14 +149,25 @@ class FigureBuilder:
                 figures.append(Figure(title, spokes[first].opened, hub, left, [], []))
         return figures
 
-    def _control_ends(self, user: Address) -> list[_Ends]:
-        """The two halves of the control connection on which a user receives at this socket."""
-        senders = [near for near, far in self._history if far == user]
-        return _simplex_ends(other_of_pair(senders[-1]), user) if senders else []
+    def _connections(self) -> Iterator[tuple[float, Address, Address]]:
+        """The time and two ends of each connection, some more than once. A pair is one of them."""
+        if self._recording.scenario_start:
+            for actor in self._recording.of_type(ActorConnected):
+                yield actor.t, foreign_end(actor), local_end(actor)
+            return
+        pairs = self._called.keys() | self._control.keys()
+        for event in self._recording.of_type(ConnectionEvent):
+            sender, receiver = sender_and_receiver(event)
+            if receiver in pairs or other_of_pair(sender) in pairs:
+                yield event.t, receiver, other_of_pair(sender)
+            elif offset(receiver, 2) not in self._called:  # That one would only carry an ICP's S.
+                yield event.t, receiver, sender
 
     def _spoke(self, role: _Role, how: str, ends: list[_Ends], now: float) -> Spoke:
         """The spoke for these connections. If their sockets are reused, it is the use at `now`."""
-        history = sorted((e for each in ends for e in self._history[each]), key=lambda e: e.t)
+        # If the hub is an outside host, only the other end has recorded anything.
+        recorded = (self._history[each] or self._history[each[::-1]] for each in ends)
+        history = sorted((event for events in recorded for event in events), key=lambda e: e.t)
         opens = [e for e in history if isinstance(e, ConnectionOpened) and e.t <= now]
         closes = [e.t for e in history if isinstance(e, ConnectionClosed) and e.t >= now]
         near = sorted((near for near, _ in ends), key=lambda address: address.socket)

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from drs.report.page.connections import ConnectionState
-from drs.report.page.lanes import Lanes, offset
+from drs.report.page.lanes import Lanes, icp_ends, offset
+from drs.report.page.recording import Recording
 from drs.report.page.rows import Fact, Row, Rows
 from ncp_sim import Address
-from ncp_sim.events import IcpAnswered, IcpCalled, IcpEvent, IcpFailed, IcpSwitched
+from ncp_sim.events import IcpAnswered, IcpCalled, IcpEvent, IcpFailed, IcpOpened, IcpSwitched
 from ncp_sim.wire.addressing import format_socket
 
 
@@ -27,6 +28,7 @@ class IcpExchange:
     contact: Address
     """The socket that is called, which RFC 165 names L."""
     letters: dict[Address, str]
+    switched: bool = False
 
     def carries_s(self, connection: ConnectionState) -> bool:
         """Whether this is the short-lived connection from L to U."""
@@ -39,9 +41,14 @@ class IcpExchange:
 
 
 class IcpExchanges:
-    """A table of a run's ICPs, which adds their own rows to the diagram."""
+    """A table of a run's ICPs, which adds their own rows to the diagram.
 
-    def __init__(self, lanes: Lanes, rows: Rows) -> None:
+    An outside host records no events, so the trace may have only one side of an ICP.
+    """
+
+    def __init__(self, recording: Recording, lanes: Lanes, rows: Rows) -> None:
+        answered = set(map(icp_ends, recording.of_type(IcpAnswered)))
+        self._outside_calls = answered - set(map(icp_ends, recording.of_type(IcpCalled)))
         self._lanes = lanes
         self._rows = rows
         self._by_user_socket: dict[Address, IcpExchange] = {}
@@ -51,11 +58,19 @@ class IcpExchanges:
         find = self._by_user_socket.get
         return find(connection.receiver) or find(connection.sender)
 
+    def rts_sent(self, connection: ConnectionState) -> None:
+        """Begin the ICP of a caller that records no `call`, if this is its first command."""
+        if (connection.receiver, connection.sender) in self._outside_calls:
+            self._begin(connection.receiver, connection.sender)
+
     def add_event(self, event: IcpEvent) -> None:
         if isinstance(event, IcpCalled):
-            user = Address(event.host, event.user_socket)
-            self._begin(user, Address(event.peer, event.contact_socket))
+            self._begin(*icp_ends(event))
             return
+        if isinstance(event, IcpAnswered):
+            user, contact = icp_ends(event)
+            if user not in self._by_user_socket:
+                self._begin(user, contact)  # The call was made before the first event that we have.
         # A failure may be recorded by the user's host or by the server's, so try both as the user.
         for user_site, server_site in permutations((event.host, event.peer)):
             icp = self._by_user_socket.get(Address(user_site, event.user_socket))
@@ -76,21 +91,24 @@ class IcpExchanges:
 
     def _continue(self, icp: IcpExchange, event: IcpEvent) -> None:
         heading = icp.heading
-        match event:
-            case IcpFailed() if not heading.bad:
-                heading.text = f"calls socket {format_socket(icp.contact.socket)}: {event.cause}"
-                heading.bad = True
-            case IcpAnswered(server_socket=int(number)):
-                server = Address(icp.contact.site, number)
-                icp.letters |= {server: "S", offset(server, 1): "S+1"}
-                u2, u3 = offset(icp.user, 2), offset(icp.user, 3)
-                icp.facts += [
-                    ("Caller to server", f"U+3 = {u3}  →  S = {server}"),
-                    ("Server to caller", f"S+1 = {offset(server, 1)}  →  U+2 = {u2}"),
-                ]
-            case IcpSwitched(server_socket=int(number)):
-                s, s1 = format_socket(number), format_socket(number + 1)
-                heading.text += f", is switched to {s}/{s1}"
-                text = f"the switch: from {icp.socket_name(icp.contact)} to S={s} and S+1"
-                lane = heading.from_lane
-                self._rows.add(Row("icp", "switch", text, lane, group=icp.number, facts=icp.facts))
+        if isinstance(event, IcpFailed) and not heading.bad:
+            heading.text = f"calls socket {format_socket(icp.contact.socket)}: {event.cause}"
+            heading.bad = True
+        if event.server_socket is None:
+            return
+        server = Address(icp.contact.site, event.server_socket)
+        if server not in icp.letters:
+            icp.letters |= {server: "S", offset(server, 1): "S+1"}
+            u2, u3 = offset(icp.user, 2), offset(icp.user, 3)
+            icp.facts += [
+                ("Caller to server", f"U+3 = {u3}  →  S = {server}"),
+                ("Server to caller", f"S+1 = {offset(server, 1)}  →  U+2 = {u2}"),
+            ]
+        s, s1 = format_socket(server.socket), format_socket(server.socket + 1)
+        if isinstance(event, IcpSwitched | IcpOpened) and not icp.switched:
+            icp.switched = True
+            heading.text += f", is switched to {s}/{s1}"
+        if isinstance(event, IcpSwitched):
+            text = f"the switch: from {icp.socket_name(icp.contact)} to S={s} and S+1"
+            lane = heading.from_lane
+            self._rows.add(Row("icp", "switch", text, lane, group=icp.number, facts=icp.facts))

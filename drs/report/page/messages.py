@@ -3,6 +3,8 @@
 A message gets one row in the IMP layer, and above that a row for each command in it, or one for
 its data. Lines of text have rows too, but their events do not name a message, so `link_text`
 matches them up with the data messages of their connection.
+
+A host on an outside IMP records no messages. Its rows are made from its NCP's events instead.
 """
 
 from collections import defaultdict, deque
@@ -11,12 +13,14 @@ from typing import Literal, NamedTuple
 
 from bitstring import Bits
 
+from drs.events import ControlLine
 from drs.preview import amount, as_digits, as_text, counted
 from drs.report.page import message_parts
 from drs.report.page.connections import Connections, ConnectionState
 from drs.report.page.icp import IcpExchange, IcpExchanges
-from drs.report.page.lanes import Lanes
+from drs.report.page.lanes import Lanes, local_end, other_of_pair
 from drs.report.page.message_parts import Part
+from drs.report.page.recording import Recording
 from drs.report.page.rows import Layer, Row, Rows
 from drs.report.traffic import answer_name
 from ncp_sim import Address, events
@@ -42,6 +46,8 @@ from ncp_sim.wire.addressing import format_socket, is_receive_socket
 # In each step, the story shows only so many data messages of a connection, and counts the rest.
 # The NCP layer shows them all.
 _MESSAGES_A_STEP = 3
+# A run that is no scenario has no steps. There the count starts again after a pause of this length.
+_PAUSE = 1.0
 
 _PacketKind = Literal["control", "data", "answer", "damaged"]
 
@@ -73,6 +79,15 @@ class PacketHop(NamedTuple):
     kind: _PacketKind
 
 
+class _Transmission(NamedTuple):
+    """Something on its way between two sites, and its message's id if the trace has the message."""
+
+    source: int
+    destination: int
+    link: int
+    id: int | None = None
+
+
 @dataclass
 class _Delivery:
     """What a message does to a connection when it arrives: it brings either an ALL or data."""
@@ -80,6 +95,8 @@ class _Delivery:
     row: Row
     connection: ConnectionState
     allocation: ALL | None = None
+    charged: int | None = None
+    """For data from an outside host, the bits that we took from its allocation."""
 
 
 @dataclass
@@ -88,6 +105,7 @@ class _StoryCount:
 
     messages: int = 0
     more: Row | None = None
+    latest: float = 0.0
 
 
 @dataclass
@@ -115,7 +133,7 @@ class _TextQueue:
 class MessageRows:
     """The part of the sequence diagram's builder that reads the events of messages and packets."""
 
-    def __init__(self, lanes: Lanes, rows: Rows, icps: IcpExchanges, codepage: str) -> None:
+    def __init__(self, recording: Recording, lanes: Lanes, rows: Rows, icps: IcpExchanges) -> None:
         self.connections = Connections()
         self.details: dict[int, MessageDetail] = {}
         self.hops: list[PacketHop] = []
@@ -124,10 +142,12 @@ class MessageRows:
         self._lanes = lanes
         self._rows = rows
         self._icps = icps
-        self._codepage = codepage
+        self._codepage = recording.codepage
+        self._has_steps = recording.scenario_start is not None
+        self._control_sockets = set(map(local_end, recording.of_type(ControlLine)))
         self._imp_rows: dict[int, Row] = {}
-        self._deliveries: defaultdict[int, list[_Delivery]] = defaultdict(list)
-        self._in_story: defaultdict[ConnectionState, _StoryCount] = defaultdict(_StoryCount)
+        self._deliveries: defaultdict[int | None, list[_Delivery]] = defaultdict(list)
+        self._in_story: dict[object, _StoryCount] = {}
         self._unsent_text: defaultdict[ConnectionState, _TextQueue] = defaultdict(_TextQueue)
         self._last_delivered: dict[ConnectionState, Row] = {}
 
@@ -149,6 +169,16 @@ class MessageRows:
                 case events.MessageAnswered():
                     self._answered(event, detail)
 
+    def add_ncp_event(self, event: events.ControlCommand | events.ConnectionData) -> None:
+        """Add the row of a command or of data, in a trace that has no messages."""
+        sending = event.direction == "send"
+        sites = (event.host, event.peer) if sending else (event.peer, event.host)
+        if isinstance(event, events.ControlCommand):
+            self._command(_Transmission(*sites, CONTROL_LINK), event.command)
+        else:
+            self._data(_Transmission(*sites, event.link), event.count, event.size, None)
+        self._deliver(None)
+
     def link_text(
         self, row: Row, length: int, source: Address, destination: Address, sending: bool
     ) -> None:
@@ -168,6 +198,7 @@ class MessageRows:
     def _sent(self, event: events.MessageSent) -> None:
         parts = [message_parts.leader_part(event.data)]
         self.details[event.id] = MessageDetail(event.t, event.link, parts, [imp_of(event.host)])
+        way = _Transmission(event.host, event.peer, event.link, event.id)
         try:
             message = Message.decode(event.data)
         except WireError:
@@ -176,10 +207,10 @@ class MessageRows:
         else:
             parts.append(message_parts.header_part(message))
             if event.link == CONTROL_LINK:
-                contents = [self._command(event, each) for each in decode_commands(message.text)]
+                contents = [self._command(way, each) for each in decode_commands(message.text)]
             else:
                 parts.append(message_parts.text_part(message))
-                contents = [self._data(event, message)]
+                contents = [self._data(way, message.count, message.byte_size, message.text)]
         text = f"{event.id} on link {event.link}, {amount(8 * len(event.data))}"
         row = Row("imp", "message", text, tag="message", message=event.id)
         if contents:
@@ -187,25 +218,22 @@ class MessageRows:
             row.from_lane, row.to_lane = first.from_lane, first.to_lane
             row.group, row.connection = first.group, first.connection
         else:
-            row.from_lane, row.to_lane = self._arrow(event, None)
+            row.from_lane, row.to_lane = self._arrow(way, None)
         self._imp_rows[event.id] = self._rows.add(row)
 
     def _arrow(
-        self,
-        event: events.MessageSent,
-        connection: ConnectionState | None,
-        from_receiver: bool = False,
+        self, way: _Transmission, connection: ConnectionState | None, from_receiver: bool = False
     ) -> tuple[int, int]:
         """The lanes from and to which a row's arrow is drawn."""
         if connection is None:
-            return self._lanes.of_site(event.host), self._lanes.of_site(event.peer)
+            return self._lanes.of_site(way.source), self._lanes.of_site(way.destination)
         ends = self._lanes.of_socket(connection.sender), self._lanes.of_socket(connection.receiver)
         return ends[::-1] if from_receiver else ends
 
-    def _command(self, event: events.MessageSent, command: Command | BadCommand) -> Row:
-        parts = self.details[event.id].parts
-        parts.append(message_parts.command_part(command))
-        connection = self.connections.command_sent(event.host, event.peer, command)
+    def _command(self, way: _Transmission, command: Command | BadCommand) -> Row:
+        connection = self.connections.command_sent(way.source, way.destination, command)
+        if connection and isinstance(command, RTS):
+            self._icps.rts_sent(connection)
         # An ICP is made of all the commands about its first connection, and the requests for the
         # pair. The pair's later commands are ordinary traffic.
         icp = None
@@ -216,45 +244,61 @@ class MessageRows:
             "icp" if icp else "ncp",
             name,
             _command_label(command, connection, icp),
-            *self._arrow(event, connection, _is_from_receiver(command)),
+            *self._arrow(way, connection, _is_from_receiver(command)),
             tag=name,
-            message=event.id,
-            part=len(parts) - 1,
+            message=way.id,
             group=icp.number if icp else None,
             connection=connection.snapshot() if connection else None,
         )
+        if way.id is not None:
+            parts = self.details[way.id].parts
+            row.part = len(parts)
+            parts.append(message_parts.command_part(command))
         if connection and isinstance(command, ALL):
-            self._deliveries[event.id].append(_Delivery(row, connection, command))
+            self._deliveries[way.id].append(_Delivery(row, connection, command))
         return self._rows.add(row)
 
-    def _data(self, event: events.MessageSent, message: Message) -> Row:
-        connection = self.connections.on_link(event.host, event.peer, event.link)
-        text = f"{message.count:,} × {message.byte_size} bits on link {event.link}"
-        arrow = self._arrow(event, connection)
-        row = self._rows.add(Row("ncp", "data", text, *arrow, tag="data", message=event.id))
+    def _data(self, way: _Transmission, count: int, size: int, text: bytes | None) -> Row:
+        connection = self.connections.on_link(way.source, way.destination, way.link)
+        words = f"{count:,} × {size} bits on link {way.link}"
+        arrow = self._arrow(way, connection)
+        row = self._rows.add(Row("ncp", "data", words, *arrow, tag="data", message=way.id))
+        label = _data_label(count, size, text, self._codepage)
         if connection is None:
+            self._add_to_story(row, way[:3], None, label)
             return row
+        delivery = _Delivery(row, connection)
+        if not connection.sender_records:
+            delivery.charged = count * size
+            connection.allocate(-1, -delivery.charged)
         row.connection = connection.snapshot()
-        self._deliveries[event.id].append(_Delivery(row, connection))
-        self._unsent_text[connection].take(row, len(message.text))
+        self._deliveries[way.id].append(delivery)
+        self._unsent_text[connection].take(row, count * size // 8)
         icp = self._icps.that_made(connection)
         role = self.roles.get(connection.sender) or self.roles.get(connection.receiver)
         if icp and icp.carries_s(connection):
             row.layer, row.kind, row.group = "icp", "S", icp.number
-            row.text = f"S={format_socket(int.from_bytes(message.text))}"
-        elif role or not (icp and icp.contact == self._lanes.listen_socket):
+            row.text = f"S={format_socket(int.from_bytes(text))}" if text else "S"
+        elif role or not self._is_control(connection, icp):
             # This is data between programs. A control connection's lines have rows of their own.
-            self._add_to_story(row, self._in_story[connection], role, message)
+            self._add_to_story(row, connection, role, label)
         return row
 
-    def _add_to_story(
-        self, row: Row, count: _StoryCount, role: str | None, message: Message
-    ) -> None:
+    def _is_control(self, connection: ConnectionState, icp: IcpExchange | None) -> bool:
+        if icp:
+            return icp.contact in self._lanes.listen_sockets
+        receive_sockets = {connection.receiver, other_of_pair(connection.sender)}
+        return not receive_sockets.isdisjoint(self._control_sockets)
+
+    def _add_to_story(self, row: Row, connection: object, role: str | None, label: str) -> None:
+        count = self._in_story.get(connection)
+        if count is None or (not self._has_steps and row.t - count.latest >= _PAUSE):
+            count = self._in_story[connection] = _StoryCount()
         count.messages += 1
+        count.latest = row.t
         tag = role or "data"
         if count.messages <= _MESSAGES_A_STEP:
-            row.layer, row.kind, row.tag = "story", role or "direct", tag
-            row.text = _data_label(message, self._codepage)
+            row.layer, row.kind, row.tag, row.text = "story", role or "direct", tag, label
             return
         if count.more is None:
             more = Row("story", "more", "", row.from_lane, row.to_lane, tag=tag)
@@ -275,11 +319,14 @@ class MessageRows:
 
     def _delivered(self, event: events.MessageDelivered, detail: MessageDetail) -> None:
         detail.arrived = event.t
-        for delivery in self._deliveries.pop(event.id, []):
+        self._deliver(event.id)
+
+    def _deliver(self, message: int | None) -> None:
+        for delivery in self._deliveries.pop(message, []):
             if delivery.allocation is None:
                 self._last_delivered[delivery.connection] = delivery.row
             else:
-                delivery.connection.all_delivered(delivery.allocation)
+                delivery.connection.allocate(delivery.allocation.messages, delivery.allocation.bits)
                 delivery.row.connection = delivery.connection.snapshot()
 
     def _answered(self, event: events.MessageAnswered, detail: MessageDetail) -> None:
@@ -287,6 +334,9 @@ class MessageRows:
         text, bad = f"for message {event.id}", event.leader.type != MessageType.RFNM
         if bad:
             detail.fate = event.leader.meaning
+            for undelivered in self._deliveries.pop(event.id, []):
+                if undelivered.charged is not None:
+                    undelivered.connection.allocate(1, undelivered.charged)
             text = f"message {event.id}: {detail.fate}"
         name, sent = answer_name(event), self._imp_rows[event.id]
         row = Row("imp", name, text, sent.to_lane, sent.from_lane, tag=name, bad=bad)
@@ -301,11 +351,11 @@ def _is_from_receiver(command: Command | BadCommand) -> bool:
     return isinstance(command, RTS | ALL | GVB | INR)
 
 
-def _data_label(message: Message, codepage: str) -> str:
+def _data_label(count: int, size: int, text: bytes | None, codepage: str) -> str:
     """The start of a message's text, short enough for an arrow."""
-    if message.byte_size % 8:
-        return f"{message.count:,} × {message.byte_size} bits"
-    bits = Bits.from_bytes(message.text)
+    if size % 8 or text is None:
+        return f"{count:,} × {size} bits"
+    bits = Bits.from_bytes(text)
     return as_text(bits, codepage, 26) or as_digits(bits, 9)
 
 

@@ -1,19 +1,10 @@
 """The three kinds of page and their data: runs, a form, and an index of runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import cast
 
-from drs.events import (
-    ActorDisconnected,
-    ActorReceived,
-    ExpectationDecided,
-    LineTyped,
-    Role,
-    ScenarioEnded,
-    ScenarioEvent,
-    ScenarioStarted,
-)
+from drs.events import ExpectationDecided, Role
 from drs.forms import Form
 from drs.forms.codepages import find_codepage
 from drs.report.page.document import document
@@ -25,26 +16,16 @@ from drs.report.page.messages import MessageDetail, PacketHop
 from drs.report.page.recording import Category, Recording
 from drs.report.page.rows import Row
 from drs.report.page.sequence import SequenceBuilder
-from ncp_sim.events import FaultEvent, SlowReader, Start
+from drs.report.page.terminals import Terminal, terminals
+from ncp_sim.event_format import EventMapping, from_mapping
+from ncp_sim.events import FaultEvent, Hop, MapImp, MapLine, SlowReader, Start
+from ncp_sim.network import start_event
+from ncp_sim.subnet import ARPANET_1971
+from ncp_sim.subnet.map import imp_of
+from ncp_sim.trace import FORMAT
 
 # The forms of one run share this many steps between them.
 _STEPS_A_RUN = 12_000
-
-
-class TerminalText(NamedTuple):
-    """A piece of text on a terminal. One that is `closed` says how the connection ended."""
-
-    kind: Literal["typed", "printed", "closed"]
-    text: str
-
-
-@dataclass
-class Terminal:
-    """What was typed and printed on one connection that a person reads."""
-
-    who: str
-    actor: str
-    pieces: list[TerminalText]
 
 
 @dataclass
@@ -54,7 +35,8 @@ class RunSummary:
     name: str
     title: str
     story: str
-    ok: bool
+    ok: bool | None
+    """None if nothing has judged the run."""
     met: int
     duration: float
     lanes: list[Lane]
@@ -66,6 +48,11 @@ class RunView(RunSummary):
     """All that the page of a run draws."""
 
     seed: int
+    begins: float
+    """The time of the first event."""
+    failure: str | None
+    """Why a run that is no scenario has failed."""
+    cut_off: str | None
     events: int
     """How many events the whole trace has."""
     ebcdic: str
@@ -130,6 +117,18 @@ def run_page(recordings: Sequence[Recording], index: str | None = None) -> bytes
     return document(", ".join(run.title for run in runs), RunsPage(runs, index))
 
 
+def events_page(
+    events: Iterable[EventMapping], title: str = "A trace", failure: str | None = None
+) -> bytes:
+    """A page that replays any stretch of a trace. `failure` marks it as failed, in those words."""
+    recordings: list[Recording] = []
+    for event in map(from_mapping, events):
+        if not recordings or (isinstance(event, Start) and recordings[-1].network_start):
+            recordings.append(Recording(title=title, failure=failure))
+        recordings[-1].add(event)
+    return run_page(recordings or [Recording(title=title, failure=failure)])
+
+
 def form_page(name: str, form: Form, data: bytes) -> bytes:
     """A page that steps through a form as it reads this data."""
     return document(f"Form {name}", FormPage(form_on_data(name, form, data)))
@@ -143,10 +142,11 @@ def index_page(title: str, recordings: Mapping[str, Recording]) -> bytes:
 
 def run_view(recording: Recording) -> RunView:
     """The data for the page of one run."""
-    start, scenario, end = _start_and_end(recording)
-    lanes = Lanes(recording, scenario, start.hosts)
+    start = _network(recording)
+    lanes = Lanes(recording, start.hosts)
     figures = FigureBuilder(recording, lanes).build()
-    diagram = SequenceBuilder(recording, lanes, scenario.codepage).build()
+    diagram = SequenceBuilder(recording, lanes).build()
+    texts = terminals(recording, lanes)
     most_steps = min(MOST_STEPS, _STEPS_A_RUN // max(1, len(recording.forms)))
     left_out = [
         f"{count:,} {category} from {recording.full_at[category]:.3f} s on"
@@ -155,18 +155,21 @@ def run_view(recording: Recording) -> RunView:
     if len(figures) > MOST_FIGURES:
         left_out.append(f"{len(figures) - MOST_FIGURES:,} figures of connections")
     return RunView(
-        *(scenario.name, scenario.title, scenario.story, end.ok, end.met, end.t),
+        *_heading(recording),
         lanes=lanes.in_order(),
         figures=figures[:MOST_FIGURES],
         seed=start.seed,
+        begins=recording.first_time or 0.0,
+        failure=recording.failure,
+        cut_off=recording.cut_off,
         events=recording.count,
-        ebcdic=find_codepage(scenario.codepage).characters,
+        ebcdic=find_codepage(recording.codepage).characters,
         rows=diagram.rows,
         messages=diagram.messages,
         hops=diagram.hops,
         map=lay_out_map(start),
-        faults=[each for each in recording.of_type(FaultEvent) if not isinstance(each, SlowReader)],
-        terminals=_terminals(recording),
+        faults=[each for each in recording.of_type(FaultEvent) if _is_drawn(each, start)],
+        terminals=texts,
         forms=[form_in_job(form, most_steps) for form in recording.forms.values()],
         expectations=list(recording.of_type(ExpectationDecided)),
         left_out=left_out,
@@ -175,10 +178,9 @@ def run_view(recording: Recording) -> RunView:
 
 
 def _index_card(recording: Recording, file: str) -> IndexCard:
-    start, scenario, end = _start_and_end(recording)
-    lanes = Lanes(recording, scenario, start.hosts)
+    lanes = Lanes(recording, _network(recording).hosts)
     return IndexCard(
-        *(scenario.name, scenario.title, scenario.story, end.ok, end.met, end.t),
+        *_heading(recording),
         figures=FigureBuilder(recording, lanes).build()[:MOST_FIGURES],
         lanes=lanes.in_order(),
         forms=[FormLabel(form.start.name, form.start.reads) for form in recording.forms.values()],
@@ -186,26 +188,29 @@ def _index_card(recording: Recording, file: str) -> IndexCard:
     )
 
 
-def _start_and_end(
-    recording: Recording,
-) -> tuple[Start, ScenarioStarted, ScenarioEnded]:
-    if not (recording.network_start and recording.scenario_start and recording.scenario_end):
-        raise ValueError("a page needs the whole trace of a scenario, from `start` to `outcome`")
-    return recording.network_start, recording.scenario_start, recording.scenario_end
+def _heading(recording: Recording) -> tuple[str, str, str, bool | None, int, float]:
+    """The first fields of a `RunSummary`."""
+    scenario, end = recording.scenario_start, recording.scenario_end
+    title = recording.title
+    names = (scenario.name, scenario.title, scenario.story) if scenario else (title, title, "")
+    if end:
+        return *names, end.ok, end.met, recording.last_time
+    met = [each.ok for each in recording.of_type(ExpectationDecided)]
+    failed = recording.failure is not None or not all(met)
+    return *names, False if failed else None, sum(met), recording.last_time
 
 
-def _terminals(recording: Recording) -> list[Terminal]:
-    terminals: dict[str, Terminal] = {}
-    for event in recording.of_type(ScenarioEvent):
-        match event:
-            case LineTyped():
-                piece = TerminalText("typed", event.text + "\n")
-            case ActorReceived():
-                piece = TerminalText("printed", event.data.decode("latin-1"))
-            case ActorDisconnected() if event.who in terminals:
-                piece = TerminalText("closed", event.cause or "connection closed")
-            case _:
-                continue
-        who, actor = event.who or "", event.actor or ""
-        terminals.setdefault(who, Terminal(who, actor, [])).pieces.append(piece)
-    return list(terminals.values())
+def _is_drawn(fault: FaultEvent, start: Start) -> bool:
+    imps = getattr(fault, "imps", [imp_of(fault.host)])
+    return not isinstance(fault, SlowReader) and {imp.number for imp in start.imps} >= set(imps)
+
+
+def _network(recording: Recording) -> Start:
+    """The trace's `start`. If it has none, the map is that of 1971, or else the lines in use."""
+    if recording.network_start:
+        return recording.network_start
+    used = {(min(hop.imps), max(hop.imps)) for hop in recording.of_type(Hop)}
+    if used <= ARPANET_1971.speeds.keys():
+        return cast(Start, from_mapping(start_event(0, ARPANET_1971, 0)))
+    imps = [MapImp(imp, f"IMP {imp}", 0, 0) for imp in sorted(set().union(*used))]
+    return Start(0, FORMAT, 0, imps, [MapLine(ends, 0) for ends in sorted(used)], {})

@@ -44,6 +44,7 @@ STREAM_BYTES = 16_384
 _CHARACTERS_PER_COUNT = 250
 # In each step, only a form's first few pieces of output get a row in the sequence diagram.
 _OUTPUTS_A_STEP = 3
+_ABOUT_THE_RUN = (net_events.Start, drs_events.ScenarioStarted, drs_events.ScenarioEnded)
 
 
 @dataclass
@@ -71,12 +72,20 @@ class RecordedForm:
 
 
 class Recording:
-    """An observer of one scenario's trace, which keeps the first events of each category.
+    """An observer of one run's trace, which keeps the first events of each category.
 
-    A failed expectation and the end of a recorded form are kept whatever the limits.
+    It may be given any stretch of the trace. A failed expectation and the end of a recorded form
+    are kept whatever the limits. `title` and `failure` are for a run that is not a scenario, and
+    so does not name or judge itself.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, title: str = "A trace", failure: str | None = None) -> None:
+        self.title = title
+        self.failure = failure
+        self.cut_off: str | None = None
+        """Where and why the trace ends early, if it does."""
+        self.first_time: float | None = None
+        self.last_time = 0.0
         self.network_start: net_events.Start | None = None
         self.scenario_start: drs_events.ScenarioStarted | None = None
         self.scenario_end: drs_events.ScenarioEnded | None = None
@@ -93,8 +102,15 @@ class Recording:
         self._outputs_in_step: Counter[tuple[int, drs_events.Role]] = Counter()
 
     def __call__(self, mapping: EventMapping) -> None:
+        self.add(from_mapping(mapping))
+
+    def add(self, event: TraceEvent | None) -> None:
+        """Take the next event. None stands for one of a type that we do not know."""
         self.count += 1
-        match event := from_mapping(mapping):
+        if event is not None and not isinstance(event, _ABOUT_THE_RUN):
+            self.first_time = event.t if self.first_time is None else self.first_time
+            self.last_time = max(self.last_time, event.t)
+        match event:
             case net_events.Start():
                 self.network_start = event
             case drs_events.ScenarioStarted():
@@ -112,6 +128,12 @@ class Recording:
                     self._step = event.step
                     self._outputs_in_step.clear()
                 self._keep(_category(event), event)
+
+    @property
+    def codepage(self) -> str:
+        """The run's EBCDIC: its scenario's, or else its first form's, or else the default."""
+        named = [self.scenario_start, *(form.start for form in self.forms.values())]
+        return next((each.codepage for each in named if each), "037")
 
     def of_type(self, kind: type[_E]) -> Iterator[_E]:
         """The kept events of one type, in order."""
@@ -135,6 +157,8 @@ class Recording:
             self.forms[event.form] = RecordedForm(event)
         form = self.forms.get(event.form)
         if form is None:
+            if isinstance(event, drs_events.FormEnded):
+                self._keep(Category.NARRATION, event)
             return
         match event:
             case drs_events.FormInput():

@@ -7,7 +7,7 @@ from drs import events
 from drs.preview import amount, preview, quote
 from drs.report.page.dialogue import kind_of_line, with_summaries
 from drs.report.page.icp import IcpExchanges
-from drs.report.page.lanes import DRS, Lanes, foreign_end, local_end
+from drs.report.page.lanes import Lanes, foreign_end, local_end
 from drs.report.page.messages import MessageDetail, MessageRows, PacketHop
 from drs.report.page.recording import Category, Recording
 from drs.report.page.rows import Row, Rows
@@ -15,8 +15,20 @@ from drs.report.traffic import describe_party
 from ncp_sim import Address
 from ncp_sim import events as net_events
 from ncp_sim.event_format import TraceEvent
+from ncp_sim.wire.addressing import format_site
 
 _MOST_TELNET_BYTES_SHOWN = 120
+_FAULTS = {
+    "line-down": "the line from {} to {} is cut",
+    "line-up": "the line from {} to {} is restored",
+    "line-noise": "the line from {} to {} damages {event.rate:.0%} of its packets",
+    "imp-down": "the IMP at {} stops",
+    "imp-up": "the IMP at {} starts",
+    "host-down": "{host} crashes",
+    "host-up": "{host} restarts",
+    "slow-reader": "{host} changes the speed at which it reads",
+    "cable": "the host-IMP link of {host}: {event.state}",
+}
 
 
 @dataclass
@@ -31,13 +43,15 @@ class SequenceDiagram:
 class SequenceBuilder:
     """A builder of one run's sequence diagram, which reads the recorded events in order."""
 
-    def __init__(self, recording: Recording, lanes: Lanes, codepage: str) -> None:
+    def __init__(self, recording: Recording, lanes: Lanes) -> None:
         self._recording = recording
         self._lanes = lanes
-        self._codepage = codepage
+        self._codepage = recording.codepage
         self._rows = Rows()
-        self._icps = IcpExchanges(lanes, self._rows)
-        self._messages = MessageRows(lanes, self._rows, self._icps, codepage)
+        self._icps = IcpExchanges(recording, lanes, self._rows)
+        self._messages = MessageRows(recording, lanes, self._rows, self._icps)
+        self._has_messages = any(recording.of_type(net_events.MessageEvent))
+        self._our_sites = {event.host for event in recording.of_type(net_events.ControlCommand)}
         self._traffic_ends = recording.full_at.get(Category.TRAFFIC, inf)
         self._past_traffic = False
         self._step = 0
@@ -62,10 +76,13 @@ class SequenceBuilder:
         match event:
             case net_events.MessageEvent() | net_events.Hop():
                 self._messages.add_event(event)
-            case net_events.ConnectionData(direction="send"):
-                self._messages.connections.data_sent(event)
+            case net_events.ConnectionData() | net_events.ControlCommand():
+                self._ncp_event(event)
             case net_events.FaultEvent() if self._unknown_row and self._unknown_row.t == event.t:
                 self._unknown_row.kind = "fault"
+            case net_events.FaultEvent() | net_events.UdpLinkChanged():
+                if self._recording.scenario_start is None:  # A scenario's own step has the row.
+                    self._rows.add(Row("story", "fault", self._fault_words(event)))
             case net_events.IcpEvent():
                 if isinstance(event, net_events.IcpCalled):
                     # The ICP's own row says who calls whom, so the step's row would repeat it.
@@ -89,11 +106,26 @@ class SequenceBuilder:
             case events.ScenarioEvent():
                 self._scenario_event(event)
 
+    def _fault_words(self, event: net_events.FaultEvent | net_events.UdpLinkChanged) -> str:
+        start = self._recording.network_start
+        names = {imp.number: imp.name for imp in start.imps} if start else {}
+        imps = [names.get(imp, f"IMP {imp}") for imp in getattr(event, "imps", [event.host])]
+        host = (start and start.hosts.get(event.host)) or f"site {format_site(event.host)}"
+        return _FAULTS[event.event].format(*imps, host=host, event=event)
+
+    def _ncp_event(self, event: net_events.ConnectionData | net_events.ControlCommand) -> None:
+        if isinstance(event, net_events.ConnectionData):
+            self._messages.connections.data_recorded(event)
+        # What goes between two of our own hosts is recorded at both ends, and gets one row.
+        is_first_record = event.direction == "send" or event.peer not in self._our_sites
+        if is_first_record and not self._has_messages:
+            self._messages.add_ncp_event(event)
+
     def _scenario_event(self, event: events.ScenarioEvent) -> None:
         if event.step != self._step:
             self._step = event.step
             self._messages.begin_step()
-        lane = self._lanes.index(event.actor) if event.actor else None
+        lane = self._lanes.of_actor(event) if event.actor else None
         match event:
             case events.Narration():
                 self._rows.add(Row("story", "say", " ".join(event.text.split())))
@@ -130,7 +162,7 @@ class SequenceBuilder:
             for connection in party.connections:
                 self._messages.roles[Address(event.host, connection.local)] = role
         text = f"job {event.job} starts, {'duplex' if event.duplex else 'simplex'}"
-        self._rows.add(Row("story", "job", text, self._lanes.index(DRS), facts=facts))
+        self._rows.add(Row("story", "job", text, self._lanes.of_drs(event.host), facts=facts))
 
     def _text(
         self, event: net_events.TelnetEvent | events.ControlLine, row: Row, length: int
@@ -145,15 +177,17 @@ class SequenceBuilder:
             self._messages.link_text(row, length, source, destination, sending)
 
     def _form_event(self, event: events.FormOutput | events.FormEnded) -> None:
-        form = self._recording.forms[event.form]
+        form = self._recording.forms.get(event.form)
         if isinstance(event, events.FormOutput):
             row = Row("story", "output", f"writes {amount(event.bits)}")
             row.facts = [("Data", preview(event.to_bits(), self._codepage))]
         else:
             row = Row("story", "end", f"ends with code {event.code}")
-            row.facts = [("Read", amount(form.input.bits)), ("Written", amount(form.output.bits))]
-            if event.reason:
-                row.facts.append(("Reason", event.reason))
-        row.from_lane, row.tag = self._lanes.index(DRS), form.start.name
-        row.form = list(self._recording.forms).index(event.form)
+            row.facts = [("Reason", event.reason)] if event.reason else []
+            if form:
+                row.facts += [("Read", amount(form.input.bits))]
+                row.facts += [("Written", amount(form.output.bits))]
+        row.from_lane = self._lanes.of_drs(event.host)
+        row.tag = form.start.name if form else f"job {event.job}’s form"
+        row.form = list(self._recording.forms).index(event.form) if form else None
         self._rows.add(row)
