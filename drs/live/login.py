@@ -8,21 +8,32 @@ from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET, NewT
 
 
 class OldTelnetLogin(TelnetConnection):
-    """A connection to socket 1, which obeys the signals about echo (RFC 318).
+    """A connection to socket 1, which obeys the signals about echo.
 
     Other connections only show those signals, since on them the same bytes may be a form's output.
+
+    Two RFCs read the signals in opposite ways. In RFC 318 a server says what it does itself, and
+    never sends NO ECHO unasked. In RFC 158 it says what the user is to do. So a server that opens
+    with NO ECHO, as ITS does, follows RFC 158, and is going to echo.
     """
+
+    _follows_rfc_158: bool | None = None
 
     def ask_for_echo(self, remote: bool) -> None:
         # A server need not confirm the change, so we do not wait for that.
         super().ask_for_echo(remote)
+        self._follows_rfc_158 = bool(self._follows_rfc_158)
         self.send_signal(Signal.ECHO if remote else Signal.NO_ECHO)
 
     def signal_received(self, signal: Signal) -> None:
         if signal is Signal.HIDE_INPUT:
-            self.note_echo(self.server_echoes, hides_input=True)
+            # Only a server that does not echo sends this, and it ends it with NO ECHO (RFC 318).
+            self._follows_rfc_158 = False
+            self.note_echo(False, hides_input=True)
         elif signal in (Signal.ECHO, Signal.NO_ECHO):
-            self.note_echo(signal is Signal.ECHO)
+            if self._follows_rfc_158 is None:
+                self._follows_rfc_158 = signal is Signal.NO_ECHO
+            self.note_echo((signal is Signal.ECHO) != self._follows_rfc_158)
         elif signal in (Signal.DATA_MARK, Signal.NOP):
             Nvt.signal_received(self, signal)  # These mean nothing to a person, so none is shown.
         else:

@@ -42,7 +42,7 @@ def test_options_are_negotiated_and_only_text_is_shown():
     assert user.shown == "KA ITS\\xFF\r\n"
 
 
-@pytest.mark.parametrize(("socket", "greeting"), [(0x17, WILL_ECHO), (1, b"\x84")])
+@pytest.mark.parametrize(("socket", "greeting"), [(0x17, WILL_ECHO), (1, b"\x84"), (1, b"\x83")])
 def test_each_key_goes_at_once_while_the_server_echoes(socket, greeting):
     user, host = log_in(socket, greeting)
     assert user.raw
@@ -74,7 +74,7 @@ def test_the_escape_key_takes_one_command_and_then_goes_back(escape):
 
 
 def test_the_old_protocol_hides_a_password_that_can_still_be_edited():
-    user, host = log_in(1, b"\x83Password:\x85")
+    user, host = log_in(1, b"Password:\x85")
     assert user.raw
     assert user.take()[-1] == "Password:"
     assert press(user, host, b"sex\x7f") == b""
@@ -113,9 +113,17 @@ def test_the_same_bytes_on_another_socket_are_only_shown():
 
 
 def test_the_user_can_choose_who_echoes():
-    user, host = log_in(1, b"\x83")
+    user, host = log_in(1, b"")
     assert press(user, host, b"@echo on\n") == b"\x84"
     assert press(user, host, b"x" + ESCAPE + b"echo off\n") == b"x\x83"
+    host.send(b"\x83")
+    user.take()
+    assert not user.raw
+
+
+@pytest.mark.parametrize("signals", [b"\x83\x84", b"\x84\x83", b"\x83\x85\x83"])
+def test_a_host_gives_the_echo_back_by_the_rfc_that_it_follows(signals):
+    user, _ = log_in(1, signals)
     assert not user.raw
 
 
