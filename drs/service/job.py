@@ -117,6 +117,8 @@ class Job:
             self._abort_reason = reason
             self._connecting.cancel()
             return
+        if self._only_inputs_left:
+            return  # There is nothing to stop or to discard, so the forms keep their codes.
         self._shutting_down = True
         for relay in self.relays:
             relay.abort(reason)
@@ -181,6 +183,11 @@ class Job:
     def _ends(self) -> list[Connection]:
         return [end for pair in self.pairs.values() for end in pair.ends]
 
+    @property
+    def _only_inputs_left(self) -> bool:
+        """Whether the job is shutting down, every form has ended, and every output has closed."""
+        return self._shutting_down and all(each.output_over and each.ending for each in self.relays)
+
     def _opposite(self, relay: Relay) -> Relay | None:
         """The other relay of a duplex, which writes to the party that this one reads."""
         return next((each for each in self.relays if each is not relay), None)
@@ -189,7 +196,7 @@ class Job:
         # A party's input closes after the output to it. At the first CLS, or at a break, some hosts
         # close both connections of a pair, and would lose any output that they had not yet read.
         opposite = self._opposite(relay)
-        if self._shutting_down and all(each.output_over and each.ending for each in self.relays):
+        if self._only_inputs_left:
             relay.receiver.abort(relay.cause)
         elif opposite is None or opposite.output_over:
             if relay.closed_early:
