@@ -121,7 +121,6 @@ class Console:
         before, *after = _ESCAPE_KEY.split(data, 1) if self._raw else [data]
         (self._keys_typed if self._keys_go_to else self._lines_typed)(before)
         if after:
-            self._editor.take_unfinished()
             self._escaped = self._command_is_next = True
             self._update_mode()
             self.display.notice("type one command, or Enter to go back")
@@ -232,6 +231,9 @@ class Console:
         if raw != self._raw:
             self._raw = raw
             self._screen.set_raw(raw)
+            if not raw:
+                # Half a password must not become the unseen start of the next line.
+                self._editor.take_unfinished()
         before, self._keys_go_to = self._keys_go_to, echoing
         if echoing is not None and echoing is not before:
             self.display.notice(f"{echoing.number} echoes; Ctrl-] or Ctrl-^ escapes to a command")

@@ -84,6 +84,14 @@ def test_the_old_protocol_hides_a_password_that_can_still_be_edited():
     assert not user.raw
 
 
+def test_half_a_password_is_dropped_when_its_connection_closes():
+    user, host = log_in(1, b"\x85")
+    press(user, host, b"sec")
+    host.close()
+    user.take()
+    assert user.type("@hex") == ["[hex on]"]
+
+
 def test_a_password_is_hidden_while_text_is_shown_in_hexadecimal():
     user, host = log_in(1, b"\x82")
     assert user.take() == []
