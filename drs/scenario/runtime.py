@@ -23,6 +23,7 @@ from drs.waiting import Waiters, poll
 from ncp_sim import Clock, Network
 from ncp_sim.clock import Timer
 from ncp_sim.direct import Pair
+from ncp_sim.events import ConnectionData
 from ncp_sim.telnet import UserTelnet
 from ncp_sim.wire.addressing import format_site, format_socket, send_socket_of
 
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
 QUIET_SECONDS = 5
 """When no actor's data has moved for this long, `settle` takes it that no more is on its way."""
 POLL_INTERVAL = 0.1
-"""The simulated seconds between two checks of something that no connection announces."""
+"""The simulated seconds between two of `settle`'s checks."""
 
 _LINES_SHOWN = 3
 _CONNECTIONS_SHOWN = 12
@@ -211,17 +212,12 @@ class Runtime:
         return connection
 
     async def until(
-        self,
-        done: Callable[[], bool],
-        connection: ActorConnection,
-        wanted: str,
-        polling: bool = False,
+        self, done: Callable[[], bool], connection: ActorConnection, wanted: str
     ) -> None:
         """Wait until `done`. Fail if the connection closes first, or if the patience runs out.
 
         The patience starts again whenever data moves to or from a scripted actor. Other traffic
         does not count, or two services that answer each other would keep a step waiting for ever.
-        With `polling`, `done` is also tested while nothing happens on any actor's connection.
         """
         clock, patience = self.clock, self.setup.patience
         moved: int | None = None
@@ -239,9 +235,7 @@ class Runtime:
             elif clock.seconds() >= deadline:
                 notes = self._explain_stuck(connection.who, wanted)
                 raise StepFailed(connection.who, wanted, self.describe(connection), notes)
-            deadline_timer.start(
-                POLL_INTERVAL if polling else deadline - clock.seconds(), self._wake
-            )
+            deadline_timer.start(deadline - clock.seconds(), self._wake)
             return False
 
         self._moved_at_last_wake = self._bits_moved()
@@ -314,6 +308,8 @@ class Runtime:
 
         statistics = Statistics()
         self.net.observe(statistics)
+        # A step may wait for its data to reach a service, which tells no actor's connection.
+        self.net.trace.subscribe((ConnectionData,), lambda _: self._wake_soon())
         return statistics
 
     def _placeholder_value(self, name: str, field: str) -> str:

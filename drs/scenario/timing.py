@@ -87,7 +87,7 @@ class ExpectRate:
             return flow is None or flow.bytes == flow.bytes_sent
 
         if self.sends:
-            await runtime.until(all_arrived, connection, wanted, polling=True)
+            await runtime.until(all_arrived, connection, wanted)
         flow = statistics.flow_between(*ends)
         if flow is None or flow.throughput is None:
             raise StepFailed(self.who, wanted, "no data so far")

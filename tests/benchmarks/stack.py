@@ -21,6 +21,7 @@ from twisted.internet.error import ConnectionDone
 from twisted.internet.protocol import Factory, Protocol
 
 from drs.client import Client, Party
+from drs.scenario import shipped_names
 from drs.service import DRS_SITE, Service
 from ncp_sim import Network, json_lines
 
@@ -242,13 +243,21 @@ def part_scaling():
 
 
 def part_command():
-    print("drs run figure1, start-up included (target: under a second)")
+    print("drs run, start-up included (targets: figure1 under a second, each lab under two)")
+    labs = [name for name in shipped_names() if name.startswith("lab-")]
+    results = [command_time("figure1", target=1)]
+    results += [command_time(lab, "--stats", target=2) for lab in labs]
+    return all(results)
+
+
+def command_time(*words, target):
     # An installed package has its bytecode, so let the first round cache that.
     with TemporaryDirectory() as cache:
         env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
-        runs = [measured(DRS, "run", "figure1", env=env)[1:3] for _ in range(3 * ROUNDS)]
+        runs = [measured(DRS, "run", *words, env=env)[1:3] for _ in range(3 * ROUNDS)]
     spent, wall = map(min, zip(*runs, strict=True))
-    return report(f"{spent:.2f} s of CPU, {wall:.2f} s by the wall clock", spent < 1)
+    text = f"{words[0]}: {spent:.2f} s of CPU, {wall:.2f} s by the wall clock"
+    return report(text, spent < target)
 
 
 PARTS = {"bulk": part_bulk, "crowd": part_crowd, "scaling": part_scaling, "command": part_command}
