@@ -86,12 +86,12 @@ def an_abort_is_reported_as_success(real, self):
     real(self)
 
 
-@planted_bug(Invariant.NO_SILENT_LOSS, "the code was 0", Relay, "wind_down", seed=9)
+@planted_bug(Invariant.NO_SILENT_LOSS, "the code was 0", Relay, "wind_down", seed=102)
 def a_return_stops_the_other_form_at_once(real, self, ending):
     self.stop(ending)
 
 
-@planted_bug(Invariant.NO_SILENT_LOSS, "was clean", Receiver, "message_crossed_cls", seed=19)
+@planted_bug(Invariant.NO_SILENT_LOSS, "was clean", Receiver, "message_crossed_cls", seed=291)
 def data_that_crosses_our_cls_is_not_counted(real, self, message):
     pass
 
