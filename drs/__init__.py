@@ -15,6 +15,7 @@ The tools:
 
 - `scenario` plays scripted sessions, and `report` makes stories and pages from their traces.
 - `live` runs the network in real time, for people and outside hosts.
+- `capture` writes and reads captures of the hosts' links, for Wireshark and `drs decode`.
 - `soak` tests the whole stack with random work and faults.
 - `cli` is the `drs` command.
 

@@ -82,11 +82,18 @@ class Trace:
                 observer(mapping)
 
 
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+def json_line(event: EventMapping) -> str:
+    """An event as a line of a trace file."""
+    return _encode(event) + "\n"
+
+
 def json_lines(file: TextIO) -> Observer:
     """An observer that writes each event to a file, as a line of JSON."""
-    encode = json.JSONEncoder(separators=(",", ":")).encode
 
     def write(event: EventMapping) -> None:
-        file.write(encode(event) + "\n")
+        file.write(json_line(event))
 
     return write

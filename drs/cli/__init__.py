@@ -6,7 +6,7 @@ The subcommands:
   `run_answers` reads the files of `--form` and `--actor`, and `run_results` writes `--results`.
 - `form` has `drs form`. `form_source` finds the form, `form_filter` runs data through it, and
   `form_input` looks for signs that a library form has been given the wrong kind of file.
-- `serve`, `console`, `soak`, `report` and `decode` each have the subcommand of that name.
+- `serve`, `console`, `soak`, `report`, `decode` and `dissector` each have that subcommand.
 
 What they share:
 
@@ -38,6 +38,7 @@ _COMMANDS = {
     "console": "drs.cli.console",
     "serve": "drs.cli.serve",
     "decode": "drs.cli.decode",
+    "dissector": "drs.cli.dissector",
 }
 
 

@@ -10,6 +10,7 @@ import click
 from drs.cli.errors import InputError
 from drs.cli.run_answers import Answers
 from drs.cli.run_outputs import (
+    capturing,
     check_distinct,
     measuring,
     reporting,
@@ -54,6 +55,7 @@ def demo(report: str | None, verbose: int) -> None:
 @click.option("--seed", type=int, metavar="N", help="Use this seed in place of the scenario's.")
 @click.option("--trace", metavar="FILE", help="Write every event, as JSON Lines.")
 @click.option("--report", metavar="FILE", help="Write a page that replays the run, as HTML.")
+@click.option("--pcap", metavar="FILE", help="Write each host's link to its IMP, for Wireshark.")
 @click.option("--stats", is_flag=True, help="Print the statistics of each flow and each line.")
 @click.option("--stats-csv", metavar="FILE", help="Write the statistics, as CSV.")
 @click.option("--stats-json", metavar="FILE", help="Write them as JSON, with series over time.")
@@ -86,6 +88,7 @@ def run(
     seed: int | None,
     trace: str | None,
     report: str | None,
+    pcap: str | None,
     stats: bool,
     stats_csv: str | None,
     stats_json: str | None,
@@ -113,6 +116,7 @@ def run(
         outputs = {
             "--trace": trace,
             "--report": report,
+            "--pcap": pcap,
             "--stats-csv": stats_csv,
             "--stats-json": stats_json,
             "--results": results,
@@ -132,6 +136,7 @@ def run(
             observers = [
                 stack.enter_context(reporting(report, loaded)),
                 stack.enter_context(tracing(trace, loaded)),
+                stack.enter_context(capturing(pcap, loaded)),
                 stack.enter_context(
                     measuring(print_story if stats else None, stats_csv, stats_json, loaded)
                 ),

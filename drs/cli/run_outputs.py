@@ -53,6 +53,19 @@ def tracing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observ
 
 
 @contextmanager
+def capturing(path: str | None, scenarios: list[Scenario]) -> Iterator[list[Observer]]:
+    """Yield an observer for each scenario. All of them write to the one pcap file."""
+    if path is None:
+        yield []
+        return
+    from drs.capture import pcap, recorder  # Only a run with a capture pays for this.
+
+    with open_output(path, input_files(scenarios)) as output:
+        output.write(pcap.FILE_HEADER)
+        yield [recorder.Recorder(output.write)] * len(scenarios)
+
+
+@contextmanager
 def measuring(
     show: Callable[[str], None] | None,
     csv_path: str | None,

@@ -116,6 +116,20 @@ _OPTIONS = [
     click.option(
         "--capture", type=_FILE, metavar="FILE", help="Write every datagram, for `drs decode`."
     ),
+    click.option(
+        "--pcap",
+        type=_FILE,
+        metavar="FILE",
+        help="Write each host's link to its IMP, for Wireshark.",
+    ),
+    click.option(
+        "--log-limit",
+        type=click.IntRange(min=1),
+        default=live.Settings.log_limit,
+        show_default=True,
+        metavar="MIB",
+        help="The size at which each of those three files becomes FILE.1, and a new one begins.",
+    ),
 ]
 
 

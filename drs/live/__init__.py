@@ -6,7 +6,7 @@ The server:
 - `hosts` makes the simulated hosts, their services, and their UDP links to outside hosts or IMPs.
 - `server` opens the ports, the store and the logs, starts the DRS, and shuts all of it down.
 - `process` runs a server as the whole process, and handles signals.
-- `log_file` writes the files of `--trace` and `--capture`.
+- `logs` fills the files of `--trace`, `--capture` and `--pcap`, and `log_file` bounds each.
 - `offload` runs the DRS's parsing and disk access in threads.
 - `gc_tuner` keeps garbage collections short while large forms are in memory.
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TextIO, cast
+from typing import Any
 
 from platformdirs import user_data_path
 from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
@@ -20,7 +20,7 @@ from drs.live.context import ConsoleContext
 from drs.live.control import ControlGateway, note_dummy_taken
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, UdpBinding
-from drs.live.log_file import LogFile
+from drs.live.logs import Logs
 from drs.live.offload import ThreadRunner
 from drs.live.settings import (
     SettingError,
@@ -36,9 +36,8 @@ from drs.scenario import Scenario
 from drs.service import FormStore, Service, StoreError
 from drs.text import printable
 from drs.waiting import poll
-from ncp_sim import Address, json_lines
+from ncp_sim import Address
 from ncp_sim.bridge import ReverseProxyFactory, TcpEnd, TcpGateway
-from ncp_sim.network import start_event
 
 _BACKLOG = 1024
 _LONGEST_DATAGRAM = 65_535
@@ -125,7 +124,7 @@ class Server:
         for binding in hosts.udp_bindings:
             self._open_udp_port(binding)
         # The files are opened last. A second server that is started by mistake then fails on its
-        # ports before it has emptied the first one's trace.
+        # ports before it has set aside the first one's trace.
         if drs_host is not None:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = ThreadRunner(self._reactor)
@@ -202,32 +201,10 @@ class Server:
             raise SettingError(printable(f"{error} (--store FILE chooses another)")) from None
 
     def _open_log_files(self) -> None:
-        hosts, settings = self.hosts, self._settings
         for path in self._scenario.files if self._scenario else ():
             self._files[path] = "a file of the scenario"
-        if settings.trace is not None:
-            observer = json_lines(cast(TextIO, self._open_log_file("--trace", settings.trace)))
-            observer(start_event(hosts.trace.time(self._reactor.seconds()), hosts.map, hosts.seed))
-            hosts.trace.observe(observer)
-        if settings.capture is not None:
-            capture = self._open_log_file("--capture", settings.capture)
-            for binding in hosts.udp_bindings:
-                binding.udp_link.tap = partial(self._capture, capture, binding)
-
-    def _open_log_file(self, name: str, path: Path) -> LogFile:
-        with checking_option(name, path):
-            for other, role in self._files.items():
-                if path.is_file() and other.exists() and path.samefile(other):
-                    raise ValueError(f"that is {role}; name another file")
-            log_file = LogFile(path, self._reactor)
-        self._files[path] = f"the file of {name}"
-        self._opened.callback(log_file.close)
-        return log_file
-
-    def _capture(self, capture: LogFile, binding: UdpBinding, sent: bool, data: bytes) -> None:
-        to_imp = sent == self.hosts.is_simulated(binding.site)
-        way = f"{binding.site:02X}>imp" if to_imp else f"imp>{binding.site:02X}"
-        capture.write(f"{self.hosts.trace.time(self._reactor.seconds()):.3f} {way} {data.hex()}\n")
+        logs = Logs(self._reactor, self.hosts, self._settings, self._files)
+        self._opened.enter_context(logs).open()
 
     async def _wait_briefly(self, condition: Callable[[], bool]) -> None:
         await poll(self._reactor, condition, _POLL_INTERVAL, _STOP_TIMEOUT)

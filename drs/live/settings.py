@@ -41,6 +41,9 @@ class Settings:
     text_limit: int = TEXT_LIMIT
     trace: Path | None = None
     capture: Path | None = None
+    pcap: Path | None = None
+    log_limit: int = 100
+    """The MiB that a file of `trace`, `capture` or `pcap` holds before a new one is begun."""
 
 
 @contextmanager

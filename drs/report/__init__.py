@@ -1,9 +1,8 @@
-"""Traces, forms' steps and captured datagrams, for people to read.
+"""Traces and forms' steps, for people to read.
 
 - `story` prints a scenario's trace as text while it runs.
 - `traffic` puts one event of the protocols into words, for the story, `drs soak` and the console.
 - `steps` prints a form's steps, for `drs form trace`.
-- `datagrams` puts a capture into words, for `drs decode`.
 - `trace_reader` reads a trace file, and finds the line at which it is damaged.
 - `page` makes the HTML pages that replay a run or step through a form.
 - `assets` holds the scripts and styles that draw those pages. `page/document.py` lists them.

@@ -78,6 +78,8 @@ def refusal(tmp_path, monkeypatch):
         ("--trace no/trace", "--trace no/trace: No such file or directory"),
         ("--trace .", "it is a folder; name a file"),
         ("--trace forms.db", "that is the form store"),
+        ("--store log.2 --pcap log", "its old file log.2 is the form store"),
+        ("--trace log --capture log", "that is the file of --trace"),
         ("missing.toml", "missing.toml"),
     ],
 )

@@ -1,5 +1,7 @@
 """`--host-port` and `--imp`, between real processes and sockets."""
 
+import re
+
 import pytest
 from click.testing import CliRunner
 
@@ -12,7 +14,7 @@ def test_one_server_joins_anothers_host_port_and_again_after_its_restart(harness
     imp_port, host_port = free_udp_ports(2)
     as_imp = ("--control", 0, "--host-port", f"03={imp_port}:{LOOPBACK}:{host_port}")
     host = harness.serve("--imp", f"{host_port}:{LOOPBACK}:{imp_port}", "--control", 0)
-    imp = harness.serve(*as_imp, "--capture", "cable.txt")
+    imp = harness.serve(*as_imp, "--capture", "cable.txt", "--pcap", "links.pcap")
     assert "no DRS of our own" in imp.ready
 
     # The host's own caller gets in only once the link is up.
@@ -33,6 +35,11 @@ def test_one_server_joins_anothers_host_port_and_again_after_its_restart(harness
     decoded = CliRunner().invoke(main, ["decode", str(harness.folder / "cable.txt")])
     assert decoded.exit_code == 0
     assert "data to site 41, link 2, 190 x 8 bits" in decoded.stdout
+    # The pcap file has the outside host's own datagrams, and the simulated hosts' links besides.
+    packets = CliRunner().invoke(main, ["decode", str(harness.folder / "links.pcap")]).stdout
+    outside = [re.findall("(?:03>imp|imp>03).*", text) for text in (decoded.stdout, packets)]
+    assert outside[0] == outside[1]
+    assert re.search("imp>41 .* data from site 03, link 2, 190 x 8 bits", packets)
 
     imp = harness.serve(*as_imp)
     reach_the_drs()

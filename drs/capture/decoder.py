@@ -1,7 +1,7 @@
 """A capture of the datagrams between hosts and IMPs, put into words.
 
-A capture has one datagram a line: the seconds, the direction, and the bytes in hexadecimal. A
-line that starts with # is a comment.
+A capture in text has one datagram a line: the seconds, the direction, and the bytes in hexadecimal.
+A line that starts with # is a comment.
 """
 
 import re
@@ -27,6 +27,7 @@ from ncp_sim.wire.message import describe_text
 
 _LINE = re.compile(r"([0-9]+(?:\.[0-9]*)?)\s+(\S+>\S+)\s+(\S.*)")
 _MOST_BYTES_SHOWN = 48
+_PREPOSITIONS = {True: "from ", False: "to ", None: "with "}
 # A capture whose pieces never end a message must not fill the memory.
 _LONGEST_MESSAGE = 1 << 17
 
@@ -42,7 +43,7 @@ class _Direction:
 
 
 class Decoder:
-    """A reader of a capture, which is given one line after another.
+    """A reader of a capture, which is given one line or one datagram after another.
 
     A message may be split over several datagrams. It is described when the last of them comes.
     """
@@ -68,11 +69,17 @@ class Decoder:
             data = bytes.fromhex(digits)
         except ValueError:
             raise ValueError("the bytes must be pairs of hexadecimal digits") from None
+        return self.describe_datagram(seconds, label, label.lower().startswith("imp>"), data)
+
+    def describe_datagram(
+        self, seconds: str, label: str, to_host: bool | None, data: bytes
+    ) -> list[str]:
+        """One datagram in words. `to_host` is None if it is not known which end is the IMP."""
         datagram = Datagram.decode(data)
         direction = self._directions.setdefault(label, _Direction())
         notes = list(_check_sequence(direction, datagram.sequence))
         format = self._formats[frozenset(label.split(">"))]
-        first, *rest = _contents(direction, datagram, format, label.lower().startswith("imp>"))
+        first, *rest = _contents(direction, datagram, format, to_host)
         head = f"{seconds:>8} {printable(label):<6} #{datagram.sequence:<4} "
         return [head + "; ".join([first, *notes]), *(" " * len(head) + each for each in rest)]
 
@@ -101,7 +108,7 @@ def _check_sequence(direction: _Direction, number: int) -> Iterator[str]:
 
 
 def _contents(
-    direction: _Direction, datagram: Datagram, format: LeaderFormat, to_host: bool
+    direction: _Direction, datagram: Datagram, format: LeaderFormat, to_host: bool | None
 ) -> list[str]:
     if not (datagram.payload or direction.pieces):
         return ["ready" if datagram.ready else "not ready"]
@@ -121,7 +128,7 @@ def _contents(
     return lines
 
 
-def _long_message(data: bytes, format: LeaderFormat, to_host: bool) -> list[str]:
+def _long_message(data: bytes, format: LeaderFormat, to_host: bool | None) -> list[str]:
     leader = LongLeader.decode(data)
     far_end = f"host {leader.host} on IMP {leader.imp}" if leader.site is None else None
     if leader.type == MessageType.NOP and not to_host:
@@ -140,7 +147,7 @@ def _long_message(data: bytes, format: LeaderFormat, to_host: bool) -> list[str]
     return lines
 
 
-def _message(data: bytes, to_host: bool, far_end: str | None = None) -> list[str]:
+def _message(data: bytes, to_host: bool | None, far_end: str | None = None) -> list[str]:
     """Describe a message with a short leader. `far_end` is for an address that has no site."""
     try:
         leader = Leader.decode(data)
@@ -149,7 +156,7 @@ def _message(data: bytes, to_host: bool, far_end: str | None = None) -> list[str
         message = Message.decode(data)
     except WireError as error:
         return [f"bad message: {error}", _hex(data)]
-    where = ("from " if to_host else "to ") + (far_end or f"site {leader.site:02X}")
+    where = _PREPOSITIONS[to_host] + (far_end or f"site {leader.site:02X}")
     if leader.link == CONTROL_LINK:
         return [f"control message {where}", *map(str, decode_commands(message.text))]
     head = f"data {where}, link {leader.link}, {describe_text(message.count, message.byte_size)}"
