@@ -1,4 +1,7 @@
-"""Sites and sockets, which are written in hexadecimal unless they are marked."""
+"""`Address`, which names one socket of one host, and the parsing of a socket's number.
+
+Sites and sockets are written in hexadecimal, unless marked as decimal (`23.`) or octal (`0o27`).
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""Virtual time.
+"""Virtual time: `Clock`, and a one-shot `Timer` that works on it or on a real reactor.
 
 Twisted's own `task.Clock` sorts all its calls at every step. This one keeps them on a heap, and
 fires calls of equal time in the order that they were made, which is what makes a run repeatable.
@@ -103,9 +103,9 @@ class _BackgroundCall(_DelayedCall):
 
 
 # An entry on the heap is a time, a serial number that breaks ties, a call and a turn. The turn is
-# the call's place in a chain of next-turn calls. Any other call has None there, or 0 if it is in
-# the background, so that one test finds the ordinary ones. An entry is stale, and is skipped, once
-# its call has been moved to another entry or cancelled.
+# the call's place in a chain of next-turn calls. Any other call has 0 there if it is a background
+# call, and otherwise None. So `Clock._fire` finds the calls for its fast path by testing for None.
+# An entry is stale, and is skipped, once its call has been moved to another entry or cancelled.
 _Entry = tuple[float, int, _DelayedCall, int | None]
 
 

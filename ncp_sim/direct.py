@@ -1,4 +1,10 @@
-"""Connections made by STR and RTS alone, one way or both."""
+"""Opening connections directly, by STR and RTS alone, between sockets that both processes know.
+
+An NCP connection carries data one way. `connect_simplex` and `listen_simplex` open one of them, and
+`connect_duplex` and `listen_duplex` open one in each direction. Each gives a `Pair`, which is what
+a transport is built on. `icp` first tells the caller which sockets to use, and then opens its pair
+with the functions here.
+"""
 
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -16,7 +22,7 @@ from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_sock
 
 @dataclass
 class Pair:
-    """A process's two connections with another process, or the one of a simplex."""
+    """The connections between two processes: one each way, or only one if they are simplex."""
 
     receiver: Receiver | None = None
     sender: Sender | None = None
@@ -105,8 +111,9 @@ def _request_simplex(ncp: Ncp, local: int, site: int, foreign: int, byte_size: i
 async def _call(request: Callable[[], Pair]) -> Pair:
     """Make requests and wait for them, and ask once more if the answer is RST.
 
-    A host that has given us up, or has restarted, sends RST when it next hears from us, and ignores
-    what it heard. Only a caller asks again, since a listener's caller has forgotten the call.
+    A host that has restarted, or has taken us for dead, answers our next message with RST and
+    ignores the requests in it. A listener does not ask again in this way, because the RST means
+    that the host which called it has dropped that call.
     """
     try:
         return await opened(request())

@@ -55,4 +55,4 @@ class Broken(_NetworkError, error.ConnectionLost):
 
 
 class Stuck(Exception):
-    """`Network.run` gave up waiting, because the network went quiet or the time ran out."""
+    """The error with which `Network.run` gives up, if the network goes quiet or time runs out."""

@@ -210,7 +210,7 @@ def read_field(mapping: Mapping[str, Any], key: str, read: Callable[[Any], Any])
 
 @dataclass
 class TraceEvent:
-    """Something that happened at one site. This is the base class of every event type."""
+    """The base class of every event type. An event is something that happened at one site."""
 
     layer: ClassVar[str]
     names: ClassVar[tuple[str, ...]]

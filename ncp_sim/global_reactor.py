@@ -36,7 +36,7 @@ _ABSENT = object()
 
 
 class _ThreadState(threading.local):
-    """What one thread has entered. `current` is the innermost redirection, if there is one."""
+    """The state of one thread. `current` is the innermost redirection that it is in, if any."""
 
     current: "Redirection | None" = None
 
@@ -151,7 +151,7 @@ def _swap_treq_pool(pool: object) -> object:
     return previous
 
 
-def _in_force() -> Redirection | None:
+def _current_redirection() -> Redirection | None:
     """The redirection that applies to the code which is running, if any does."""
     current = _thread.current
     if current is None or current.running or current.entered_by_reactor:
@@ -178,10 +178,12 @@ def _in_reactor(frame: FrameType) -> bool:
 
 
 def _redirected(name: str, original: Any) -> Callable[..., Any]:
+    """A method of `IReactorTime` that passes the call to the current redirection."""
+
     def method(reactor: Any, /, *args: Any, **kwargs: Any) -> Any:
         caller = sys._getframe(1)
         wants_real_time = caller.f_globals is globals() or _in_reactor(caller)
-        if reactor is _installed() and not wants_real_time and (current := _in_force()):
+        if reactor is _installed() and not wants_real_time and (current := _current_redirection()):
             return getattr(current, name)(*args, **kwargs)
         return original.__get__(reactor)(*args, **kwargs)
 
@@ -189,6 +191,8 @@ def _redirected(name: str, original: Any) -> Callable[..., Any]:
 
 
 def _refusing_connections(name: str, original: Any) -> Callable[[BaseConnector], None]:
+    """A connector's `connect`, which raises while the network runs."""
+
     def connect(connector: BaseConnector) -> None:
         _refuse_while_running(connector.reactor)
         original(connector)
@@ -197,6 +201,8 @@ def _refusing_connections(name: str, original: Any) -> Callable[[BaseConnector],
 
 
 def _refusing_names(name: str, original: Any) -> property:
+    """The reactor's `nameResolver`, which raises while the network runs."""
+
     def name_resolver(reactor: Any) -> Any:
         _refuse_while_running(reactor)
         return original.__get__(reactor)
@@ -214,8 +220,10 @@ def _refuse_while_running(reactor: object) -> None:
 
 
 def _counting_units(name: str, original: Any) -> Callable[[Any], bool]:
+    """The test that ends a Cooperator's turn, which counts units of work in place of real time."""
+
     def turn_is_over(timer: Any) -> bool:
-        if _in_force() is None:
+        if _current_redirection() is None:
             return bool(original(timer))
         timer.units = getattr(timer, "units", 0) + 1
         return bool(timer.units >= _UNITS_A_TURN)
@@ -230,7 +238,7 @@ class _CooperatorSwitch:
         self._original = original
 
     def __getattr__(self, name: str) -> Any:
-        current = _in_force()
+        current = _current_redirection()
         return getattr(self._original if current is None else current.cooperator, name)
 
 

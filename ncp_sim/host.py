@@ -78,6 +78,7 @@ class Host:
         self._crashed = False
         self._imp_ready = True
         self.link = plug_in(self)
+        """Its interface to its IMP. This is not one of the NCP's numbered links."""
 
     def __repr__(self) -> str:
         return f"<Host {self.name} at site {format_site(self.site)}>"

@@ -27,9 +27,9 @@ _SOCKET_BITS = 32
 # U+3 must still fit in 32 bits.
 _LAST_USER_SOCKET = 0xFFFFFFFC
 # L serves one caller at a time. A caller that stalls must be dropped before the requests queued
-# behind it time out, so its turn is half their time-out. If nobody is queued, it gets the whole
-# time-out, which it may need on a loaded network.
-_LONGEST_TURN = RESPONSE_TIMEOUT / 2
+# behind it time out, so it may hold L for half their time-out. If nobody is queued, it gets the
+# whole time-out, which it may need on a loaded network.
+_CONTENDED_TIMEOUT = RESPONSE_TIMEOUT / 2
 
 
 async def call(ncp: Ncp, site: int, socket: int, byte_size: int = 8) -> Pair:
@@ -114,7 +114,7 @@ async def _read_socket(ncp: Ncp, contact: Receiver) -> int:
     contact.window = (1, _SOCKET_BITS)
     contact.on_data = received
     contact.resume()
-    error = await _ending(ncp, contact)
+    error = await _wait_for_end(ncp, contact)
     number = Bits.from_joined(pieces)
     if isinstance(error, Broken):
         # The call fails even if S has arrived, because the server has given it up, and will never
@@ -136,26 +136,26 @@ async def _send_socket(ncp: Ncp, contact: Sender, server: int) -> Exception | No
     """Send S and close L, and give the error if S did not arrive."""
     contact.write(Bits.from_bytes(server.to_bytes(4)))
     contact.close()
-    error = await _ending(ncp, contact)
+    error = await _wait_for_end(ncp, contact)
     # The user closes as soon as it has S, and on a noisy line its CLS can overtake the RFNM.
     # So it is the RFNM that says whether S arrived.
     return None if contact.delivered else Unavailable(str(error))
 
 
-async def _ending(ncp: Ncp, contact: Connection) -> Exception | None:
+async def _wait_for_end(ncp: Ncp, contact: Connection) -> Exception | None:
     """Wait for the connection through L to end, and say what went wrong, if anything."""
     timer = Timer(ncp.context.clock)
-    seconds = _LONGEST_TURN
+    seconds = _CONTENDED_TIMEOUT
 
-    def turn_over() -> None:
+    def drop_if_others_wait() -> None:
         nonlocal seconds
         if ncp.is_wanted(contact.local.socket):
             contact.abort(Cause.ABORTED)
         else:
             seconds = RESPONSE_TIMEOUT
-            timer.start(RESPONSE_TIMEOUT - _LONGEST_TURN, contact.abort, Cause.ABORTED)
+            timer.start(RESPONSE_TIMEOUT - _CONTENDED_TIMEOUT, contact.abort, Cause.ABORTED)
 
-    timer.start(seconds, turn_over)
+    timer.start(seconds, drop_if_others_wait)
     ended: Deferred[None] = Deferred(lambda _: timer.stop())
     contact.on_end(lambda _: None if ended.called else ended.callback(None))
     await ended

@@ -24,8 +24,8 @@ LOOPBACK = "127.0.0.1"
 LISTENING_PORTS = range(49152, 65536)
 """The ports from which one is chosen for a listener that asks for port 0."""
 _CALLING_PORTS = range(32768, 49152)
-_WELL_KNOWN = 256
-_SOCKETS_A_CALL = 4
+_WELL_KNOWN = 256  # The ports below this number are well known.
+_SOCKETS_A_CALL = 4  # An ICP takes the caller's sockets U to U+3.
 
 
 def socket_of_port(port: int) -> int:

@@ -59,6 +59,7 @@ class Network:
         self.faults = Faults(self.subnet, self.host, self.trace)
         self._hosts: dict[int, Host] = {}
         self._text_limits: dict[int, int] = {}
+        """The limit of each site that was given to `attach`. No other site is a key."""
         self._allocation_limits: dict[int, int | None] = {}
         self._running = False
         self._redirection: Redirection | None = None
@@ -94,9 +95,11 @@ class Network:
     ) -> Port:
         """Put your own code at a site, in place of any simulated host, to trade raw messages.
 
-        The simulated hosts send it at most `text_limit` octets of text at a time and, if that is
-        lowered, one control command a message. Its IMP takes messages of at most `longest` bits,
-        and if that is lowered, they allocate it no more than one such message holds.
+        The simulated hosts send the site at most `text_limit` octets of text in a message. If that
+        is below the default, they also send it only one control command in each message.
+
+        The site's IMP takes messages of at most `longest` bits from it. If that is below the
+        default, the simulated hosts allocate it no more bits than one such message holds.
         """
         if not _SMALLEST_TEXT_LIMIT <= text_limit <= MAX_TEXT:
             raise ValueError(

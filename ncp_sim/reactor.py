@@ -101,7 +101,7 @@ class HostReactor(PluggableResolverMixin):
     def listenTCP(
         self, port: int, factory: Any, backlog: int = 50, interface: str = ""
     ) -> IListeningPort:
-        listener = _Port(self, port or self._free_port(interface), factory, interface)
+        listener = _TcpPort(self, port or self._free_port(interface), factory, interface)
         listener.startListening()
         return listener
 
@@ -145,7 +145,7 @@ class HostReactor(PluggableResolverMixin):
 
 
 @implementer(IListeningPort, IProtocolFactory)
-class _Port:
+class _TcpPort:
     """A TCP-style port. It is also the factory that listens on the port's socket."""
 
     def __init__(self, reactor: HostReactor, port: int, factory: Any, interface: str) -> None:
@@ -207,7 +207,7 @@ class _Port:
 
 
 class _Connector(tcp.Connector):
-    """Twisted's own connector, with its states, time-out and calls on the factory."""
+    """A connector that calls by ICP. Its states, time-out and factory calls are Twisted's own."""
 
     def _makeTransport(self) -> Any:
         return _Attempt(self)

@@ -1,4 +1,8 @@
-"""The record of a run: one event for each thing that a layer does."""
+"""The record of a run: one event for each thing that a layer does.
+
+There are two ways to follow it. An observer gets every event, as the mapping that a trace file
+holds. A subscriber gets only the types of event that it asks for, as typed objects.
+"""
 
 import json
 from collections.abc import Callable

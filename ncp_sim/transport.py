@@ -141,7 +141,7 @@ class NcpTransport:
     def loseWriteConnection(self) -> None:
         """Close the sending direction when all is sent, and go on reading."""
         if self.connected and not self._writer.closing:
-            self._notice_error()
+            self._report_error_soon()
             self._half_close_due = len(self.pair.ends) == 2
             self._writer.close()
 
@@ -273,7 +273,7 @@ class NcpTransport:
         if self.pair.sender is None:
             raise ValueError(f"socket {self.pair.local} is even, and can only receive")
         if len(bits) and not self._writer.closing:
-            self._notice_error()
+            self._report_error_soon()
         self._writer.write(bits)
 
     def _register(self, producer: Any, streaming: bool) -> None:
@@ -307,13 +307,13 @@ class NcpTransport:
         """Data was written that the foreign receiver, having closed, will never get."""
         sender = self.pair.sender
         assert sender is not None
-        # On TCP the first such write only draws a reset, and it is the next that fails.
+        # On TCP the first such write succeeds and is answered by a reset. The next one fails.
         fatal = self._error is not None or self._writer.blocked
         refusal = Broken(f"{sender.foreign} closed before it had received everything")
         self._set_error(sender.error or refusal)
         if fatal:
             self._writer.stop_producer()
-            self._notice_error()
+            self._report_error_soon()
 
     # Ending.
 
@@ -331,10 +331,10 @@ class NcpTransport:
         writer.abandon()
         self.pair.abort(Cause.ABORTED)
         if writing:
-            self._notice_error()
+            self._report_error_soon()
 
-    def _notice_error(self) -> None:
-        """On TCP, even a paused protocol learns of a failure if it has something to send."""
+    def _report_error_soon(self) -> None:
+        """Report any error even to a paused protocol, as TCP does when one has data to send."""
         if self._error is not None:
             self._clock.callLater(0, self._give_up_if_paused)
 

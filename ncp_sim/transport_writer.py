@@ -20,8 +20,8 @@ from ncp_sim.wire import MAX_TEXT
 _HIGH_WATER = 8 * 16_384
 _LOW_WATER = 8 * 2048
 # The size of Twisted's own buffer for TCP, in bits. Past it, a producer would be paused on TCP too,
-# and we copy all that Twisted does then. We must not do so sooner, since a program that never fills
-# that buffer need not be ready for it.
+# so we then behave as Twisted does with a full buffer: we pause the producer again at each write,
+# and a close waits for it. A program that never fills that buffer may not be ready for either.
 _TCP_BUFFER = 8 * 65_536
 
 
@@ -99,7 +99,7 @@ class TransportWriter:
             self._sender.write(bits)
 
     def close(self) -> None:
-        """Close when all has been sent, and the producer has nothing more that it owes."""
+        """Close when all has been sent, and no producer is waiting for its turn to write more."""
         self.closing = True
         self._end_turn_soon()
 
@@ -145,7 +145,7 @@ class TransportWriter:
             self._write_awaited = overflowed and self.closing
             self._call(self.producer.resumeProducing)
         self.flush()
-        if self.closing and self._all_sent() and not self._owed():
+        if self.closing and self._all_sent() and not self._awaits_producer():
             self._end_turn_soon()
 
     def _waiting(self) -> int:
@@ -167,7 +167,7 @@ class TransportWriter:
         """Whether less than one byte waits. The close fills that byte with zeros."""
         return self._sender is None or self._waiting() < self._sender.byte_size
 
-    def _owed(self) -> bool:
+    def _awaits_producer(self) -> bool:
         """Whether a close must wait for the producer."""
         if self._sender is None or not self._sender.writable:
             return False
@@ -179,8 +179,12 @@ class TransportWriter:
 
     def _end_turn(self) -> None:
         self.flush()
-        if self.closing and self._all_sent() and self._owed():
+        if self.closing and self._all_sent() and self._awaits_producer():
             self.drained()
-        if self.closing and self._all_sent() and not (self._owed() or self.busy or self.shut):
+        if (
+            self.closing
+            and self._all_sent()
+            and not (self._awaits_producer() or self.busy or self.shut)
+        ):
             self.close_now()
         self._on_turn_over()

@@ -48,7 +48,7 @@ class HostPool:
         self._hops = hops
         self._nearest: dict[int, list[Host]] = {}
         self._links: Counter[int] = Counter()
-        self._turns: dict[Address, DeferredSemaphore] = {}
+        self._semaphores: dict[Address, DeferredSemaphore] = {}
 
     def lease(self, near: int, links: int = 1) -> Lease:
         """Lease links on the nearest host to site `near` with room. Raises `Unavailable`."""
@@ -72,8 +72,8 @@ class HostPool:
         `starting` is called when the turn has come, just before the ICP begins.
         """
         endpoint = host.client_endpoint(target.site, target.socket)
-        turns = self._turns.setdefault(target, DeferredSemaphore(_CALLS_AT_ONCE))
-        await turns.acquire()
+        semaphore = self._semaphores.setdefault(target, DeferredSemaphore(_CALLS_AT_ONCE))
+        await semaphore.acquire()
         try:
             starting()
             await connectProtocol(endpoint, protocol)
@@ -84,10 +84,10 @@ class HostPool:
         return protocol
 
     def _release(self, target: Address) -> None:
-        turns = self._turns[target]
-        turns.release()
-        if turns.tokens == turns.limit:
-            del self._turns[target]
+        semaphore = self._semaphores[target]
+        semaphore.release()
+        if semaphore.tokens == semaphore.limit:
+            del self._semaphores[target]
 
     def seat(self, near: int, links: int = 1) -> "Seat":
         """`lease` under its older name, which programs may still use."""

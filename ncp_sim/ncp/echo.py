@@ -22,7 +22,7 @@ class EchoQueue:
     ) -> None:
         self.waiting: deque[Deferred[float]] = deque()
         self.host_answers: bool | None = None
-        """True once the host has sent an ERP, or else False once it has ignored an ECO."""
+        """True if the host has ever sent ERP, False if it has only ignored ECO, and else None."""
         self._clock = clock
         self._send = send
         self._timed_out = timed_out

@@ -95,7 +95,7 @@ def _command_received(peer: Peer, command: Command | BadCommand) -> None:
 
 
 def _dispatch(peer: Peer, command: Command | BadCommand) -> ErrorCode | None:
-    """Carry out a command. The result is the code of the ERR that it earns, if any."""
+    """Carry out a command. If it is in error, the result is the code of the ERR to send."""
     match command:
         case BadCommand():
             return command.code
@@ -171,7 +171,7 @@ def _link_command_received(connection: Connection | None, command: Command) -> E
         case Sender() as sender, GVB() as request:
             sender.gvb_received(request)
         case Receiver() as receiver, RET() as returned:
-            # Even a RET that earns an ERR takes effect. Its sender has given that allocation up,
+            # Even a RET that is in error takes effect. Its sender has given that allocation up,
             # and would wait for ever if we went on counting it as held.
             possible = receiver.can_return(returned)
             asked = receiver.ret_received(returned)

@@ -2,7 +2,8 @@
 
 A host may not send on a link until the IMP has answered that link's last message. Commands wait for
 the control link in one queue, and as many as fit go in each message. Data is not queued here: a
-sender that has some asks for a turn with `wake`, and builds its message when the turn comes.
+sender that has some puts its link in a queue with `wake`, and builds its message when the link
+reaches the front.
 """
 
 from collections import deque
@@ -59,8 +60,8 @@ class Outbox:
         self._context = context
         self._site = site
         self._senders = senders
-        self._turns: dict[int, None] = {}
-        """The links that want a turn, as a set in order of asking."""
+        self._ready_links: dict[int, None] = {}
+        """The links that may have data to send, as a set in order of asking."""
         self._queued_strs: dict[tuple[int, int], int | None] = {}
         """The STRs that have yet to go, by send and receive socket. The value is the link, if
         any, that has data to send once its STR has gone."""
@@ -76,9 +77,9 @@ class Outbox:
         self.send_soon()
 
     def wake(self, link: int) -> None:
-        """Give this link a turn: it may have something to send."""
+        """Queue this link, since its sender may have something to send."""
         if link not in self.in_transit:
-            self._turns[link] = None
+            self._ready_links[link] = None
             self.send_soon()
 
     def answered(self, link: int) -> InTransit | None:
@@ -89,7 +90,7 @@ class Outbox:
 
     def clear(self) -> None:
         self.commands.clear()
-        self._turns.clear()
+        self._ready_links.clear()
         self._queued_strs.clear()
 
     def send_soon(self) -> None:
@@ -99,11 +100,11 @@ class Outbox:
     def _send(self) -> None:
         if CONTROL_LINK not in self.in_transit:
             self._send_commands()
-        while self._turns:
+        while self._ready_links:
             if len(self.in_transit) - (CONTROL_LINK in self.in_transit) >= _DATA_IN_TRANSIT:
                 return
-            link = next(iter(self._turns))
-            del self._turns[link]
+            link = next(iter(self._ready_links))
+            del self._ready_links[link]
             sender = self._senders.get(link)
             if sender is None:
                 continue

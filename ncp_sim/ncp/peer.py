@@ -20,7 +20,8 @@ because an RST that it did not need would break its next call to us.
 
 An outside host that was up before we started may hold connections with an earlier run of ours, on
 the very sockets and links that we will choose again. It is owed a reset if we are the first to ask
-for a connection, or if it sends data. If it calls us first, we spare that call.
+for a connection, or if it sends data. If it asks first, we send no RST, since that would break the
+connection that it is asking for.
 
 The subnet reports a dead host only in answer to a message, so a host that only receives would never
 learn that its sender has died. While there is anything in the tables, a timer therefore sends ECO
@@ -48,7 +49,7 @@ LIVENESS_INTERVAL = RESPONSE_TIMEOUT / 2
 
 
 class Peer:
-    """All that an NCP knows of one foreign host: connections, links, and what waits to be sent."""
+    """An NCP's record of one foreign host: connections, links, and what waits to be sent."""
 
     def __init__(self, context: Context, sockets: SocketTable, site: int) -> None:
         self.context = context
@@ -62,7 +63,7 @@ class Peer:
         self.outbox = Outbox(context, site, self.senders)
         self.echoes = EchoQueue(context.clock, self.command, self._no_erp)
         self.heard_at: float | None = None
-        """When the host last sent us a message, or else first took one. None before that."""
+        """The time of its latest message to us, or else of its first RFNM, or else None."""
         self.may_hold_old_connections = False
         """Whether the host was up before us, with no connection or reset between us since."""
         self._owed_reset = False
@@ -232,7 +233,7 @@ class Peer:
             if self.echoes.host_answers is False:
                 self.command(NOP())
             else:
-                # Any connections that a failure should break have been broken by then.
+                # The error is ignored, because whatever fails the ping also deals with the tables.
                 self.echoes.ping().addErrback(lambda _: None)
         self._update_liveness_timer()
 

@@ -100,7 +100,10 @@ class Receiver(Connection):
         self._deliver()
 
     def message_crossed_cls(self, message: Message | None) -> None:
-        """Drop a message that the other host sent before it saw our CLS. None is malformed."""
+        """Drop a message that the other host sent before it saw our CLS.
+
+        `message` is None if it could not be decoded.
+        """
         if message is not None and message.byte_size == self.byte_size:
             self.dropped += message.bits
 

@@ -34,7 +34,9 @@ class Sender(Connection):
         self._unsent = BitQueue()
         self._in_transit = 0
         self._finishing = False
+        """Whether the process has closed, so that CLS follows the last of its data."""
         self._cause: Cause | None = None
+        """The cause that the process gave to `close`, if any."""
 
     @property
     def unsent(self) -> int:

@@ -18,8 +18,9 @@ from ncp_sim.wire.addressing import (
 )
 
 MAX_QUEUED = 256
-# Services listen on odd sockets below this number. A call to one that has no listener is far more
-# often a mistake than early, so it is refused after a second, where others wait for a minute.
+# Services listen on odd sockets below this number. If one has no listener, its caller has most
+# likely made a mistake, and is refused after a second. A request for any other socket may only have
+# come before our own process has asked, so it waits for a minute.
 _WELL_KNOWN = 0x100
 _NO_LISTENER_TIMEOUT = 1.0
 PORT_SOCKETS = range(0x70000001, 0x70020000, 2)

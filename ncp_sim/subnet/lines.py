@@ -48,7 +48,7 @@ class _Channel:
 
 
 class Lines:
-    """All the lines, and the routes over those that work. `scale` multiplies every delay."""
+    """The subnet's lines, and the routes over those that work. `scale` multiplies every delay."""
 
     def __init__(
         self, map: Map, clock: IReactorTime, random: Random, trace: Trace, scale: float

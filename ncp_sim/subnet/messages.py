@@ -94,7 +94,7 @@ class _Transit:
 
 
 class Subnet:
-    """All the IMPs together, as hosts see them. `speed` is a multiple of the speeds of 1971."""
+    """The network of IMPs, as hosts see it. `speed` is a multiple of the speeds of 1971."""
 
     def __init__(
         self, map: Map, clock: IReactorTime, random: Random, trace: Trace, speed: float = 1

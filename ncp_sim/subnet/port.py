@@ -10,7 +10,7 @@ HOST_LINK_SPEED = 100_000
 
 
 class Attachment(Protocol):
-    """Whatever is attached to an IMP: a simulated host, a bridge, or a test's script."""
+    """The interface of what is attached to an IMP: a simulated host, a bridge or a script."""
 
     def message_received(self, message: bytes) -> None:
         """A whole message from the IMP, leader first."""

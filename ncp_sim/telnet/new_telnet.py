@@ -165,7 +165,7 @@ class NewTelnet(telnet.Telnet):
 
 
 class _Writer:
-    """As much of a transport as Twisted's `Telnet` uses."""
+    """A stand-in for a transport, with only the parts that Twisted's `Telnet` uses."""
 
     # Twisted keeps only the start of a long subnegotiation, and hangs up unless this is set.
     disconnecting = True

@@ -2,7 +2,7 @@
 
 
 class WireError(ValueError):
-    """Bytes or fields that a format does not allow."""
+    """The error for bytes or fields that a format does not allow."""
 
 
 def check_width(name: str, value: int, bits: int) -> None:

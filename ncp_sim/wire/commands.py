@@ -104,7 +104,7 @@ class _OnLink(Command):
 
 @dataclass(frozen=True)
 class NOP(Command):
-    """No operation."""
+    """The command that does nothing."""
 
     opcode = 0
 
@@ -141,7 +141,7 @@ class STR(Command):
 
 @dataclass(frozen=True)
 class CLS(Command):
-    """Closes, refuses or withdraws a connection, or answers the other side's CLS."""
+    """The command that closes, refuses or withdraws a connection, or answers the other CLS."""
 
     opcode = 3
     layout = Struct(">II")
@@ -201,7 +201,7 @@ class INS(_OnLink):
 
 @dataclass(frozen=True)
 class ECO(Command):
-    """Asks whether the other NCP is alive."""
+    """The echo request, which asks whether the other NCP is alive."""
 
     opcode = 9
     layout = Struct(">B")
@@ -210,7 +210,7 @@ class ECO(Command):
 
 @dataclass(frozen=True)
 class ERP(Command):
-    """Answers ECO with the same byte."""
+    """The echo reply, which answers ECO with the same byte."""
 
     opcode = 10
     layout = Struct(">B")
@@ -219,7 +219,7 @@ class ERP(Command):
 
 @dataclass(frozen=True)
 class ERR(Command):
-    """Reports a fault in what the other NCP sent."""
+    """The command that reports a fault in what the other NCP sent."""
 
     opcode = 11
     layout = Struct(f">B{_ERR_DATA}s")
@@ -238,14 +238,14 @@ class ERR(Command):
 
 @dataclass(frozen=True)
 class RST(Command):
-    """Tells the other NCP to forget every connection between the two hosts."""
+    """The reset, which tells the other NCP to forget every connection between the two hosts."""
 
     opcode = 12
 
 
 @dataclass(frozen=True)
 class RRP(Command):
-    """Answers RST."""
+    """The reset reply, which answers RST."""
 
     opcode = 13
 
@@ -259,7 +259,7 @@ _BY_OPCODE = {kind.opcode: kind for kind in COMMANDS.values()}
 
 @dataclass(frozen=True)
 class BadCommand:
-    """Bytes of a control message that are no command, with the ERR code that they earn."""
+    """A part of a control message that is no command, with the code of the ERR to answer it."""
 
     code: ErrorCode
     data: bytes
