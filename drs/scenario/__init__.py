@@ -15,6 +15,9 @@ until an expectation takes it out. Virtual time passes only while parts wait, an
 the connection closes or if no actor's data moves for the scenario's `patience`. The first part that
 fails raises `StepFailed`, which ends the run.
 
+`patience` is a setting of the file, in simulated seconds. "Like actors" are the numbered copies,
+such as `user1` to `user12`, that one `[actors.user]` table makes if it has a `count`.
+
 The package prints nothing. All that happens is an event in the trace, which `drs.report` turns into
 a story or a page.
 
@@ -37,7 +40,7 @@ Each imports only those below it.
     form_endings    how the forms have ended, to explain a failure
     programs        a user's own protocol in place of an actor
     watchdog        the limit on real time, which stops such a protocol if it hangs
-    slot            the connections that go by one name, and how they are opened
+    slot            the connections for which a step's `who` stands, and how they are opened
     connection      one connection of an actor
     send_queue      the data that a connection has yet to write
     line_search     finding one line among those that have arrived

@@ -33,7 +33,7 @@ class Fault:
         self.apply(runtime.net.faults)
 
 
-def _read_line(step: Table, key: str, symbols: SymbolTable) -> tuple[str, str]:
+def _read_line_ends(step: Table, key: str, symbols: SymbolTable) -> tuple[str, str]:
     """Read the names of the two IMPs at the ends of a line, which must exist."""
     one, other = step.names(key, 2)
     map = symbols.setup.map
@@ -43,19 +43,19 @@ def _read_line(step: Table, key: str, symbols: SymbolTable) -> tuple[str, str]:
 
 
 def _cut(step: Table, symbols: SymbolTable) -> Fault:
-    one, other = _read_line(step, "cut", symbols)
+    one, other = _read_line_ends(step, "cut", symbols)
     return Fault("cut", f"the line from {one} to {other} is cut", lambda f: f.cut(one, other))
 
 
 def _restore(step: Table, symbols: SymbolTable) -> Fault:
-    one, other = _read_line(step, "restore", symbols)
+    one, other = _read_line_ends(step, "restore", symbols)
     return Fault(
         "restore", f"the line from {one} to {other} is restored", lambda f: f.restore(one, other)
     )
 
 
 def _noise(step: Table, symbols: SymbolTable) -> Fault:
-    one, other = _read_line(step, "noise", symbols)
+    one, other = _read_line_ends(step, "noise", symbols)
     rate = step.number("rate", 0, MAX_NOISE)
     text = f"the line from {one} to {other} now damages {rate:.0%} of its packets"
     return Fault("noise", text, lambda f: f.noise(one, other, rate))

@@ -1,7 +1,7 @@
 """How a run's forms have ended, which is often the reason that an expectation has failed.
 
-The trace cannot tell this in time. It has a form's end only when all the connections of its job
-have closed, and the step that waited for the form's output has failed by then.
+This module asks the service's jobs directly. The trace records a form's end only when all the
+connections of its job have closed, and the step that waited for its output has failed before then.
 """
 
 from collections import deque
@@ -35,9 +35,9 @@ class FormEndings:
         service.host.trace.subscribe((JobStarted,), job_started)
 
     def notes(self, pair: Pair) -> list[str]:
-        """A sentence for each form that has ended in the latest job that a connection had part in.
+        """A sentence for each form that has ended in the latest job that used a connection.
 
-        If it had part in none, the sentences are about the latest forms that failed.
+        If no job used it, the sentences are about the latest forms that failed.
         """
         for job, sockets in reversed(self._jobs):
             if any(end.local in sockets for end in pair.ends):

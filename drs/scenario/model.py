@@ -81,7 +81,7 @@ class Actor:
     listens: EndpointSpec | None
     """Where it listens from the start of the run, if anywhere."""
     group: str | None = None
-    """If it is one of several like actors, the name of them all. Its own adds a number to that."""
+    """For one of several like actors, such as `user3`, the name of their table: `user`."""
 
     @property
     def is_scripted(self) -> bool:

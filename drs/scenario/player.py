@@ -12,7 +12,7 @@ from twisted.logger import globalLogPublisher
 from drs.events import FormEvent, ScenarioActor, ScenarioEnded, ScenarioEvent, ScenarioStarted
 from drs.protocol import DRS_SOCKET
 from drs.scenario.model import Actor, ConnectionRef
-from drs.scenario.programs import PROGRAM_ERRORS, Program, is_program
+from drs.scenario.programs import PROGRAM_ERRORS, ActorProgram, is_program
 from drs.scenario.results import Outcome, StepFailed
 from drs.scenario.runtime import Runtime
 from drs.scenario.schedule import Schedule
@@ -67,7 +67,7 @@ def play(
         if not is_program(kind):
             raise TypeError(f"{kind!r} is not the class of a Twisted protocol or factory")
         for actor in scenario.actors_named(name):
-            runtime.programs[actor.name] = Program(actor, kind, runtime.fail)
+            runtime.programs[actor.name] = ActorProgram(actor, kind, runtime.fail)
     observer_errors: list[Exception] = []
     for observer in observers:
         net.observe(partial(_call_observer, observer, observer_errors))
@@ -153,7 +153,7 @@ def _run_in_time(runtime: Runtime, schedule: Schedule, time_limit: float | None)
     with _catching_errors(programs) if programs else nullcontext(), watchdog:
         try:
             runtime.net.run(play_steps(), timeout=inf)
-        except Stuck:  # This is what `run` makes of a clock that the watchdog has stopped.
+        except Stuck:  # `run` raises this when the watchdog stops the clock.
             if not watchdog.expired:
                 raise
         if runtime.failure is None and not watchdog.expired:
@@ -165,7 +165,7 @@ def _run_in_time(runtime: Runtime, schedule: Schedule, time_limit: float | None)
 
 
 @contextmanager
-def _catching_errors(programs: list[Program]) -> Iterator[None]:
+def _catching_errors(programs: list[ActorProgram]) -> Iterator[None]:
     """Report the exceptions that programs raise outside the calls of their transports.
 
     One from a timer comes out of the clock's loop. One from a Deferred or a producer is logged.

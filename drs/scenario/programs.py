@@ -55,7 +55,7 @@ def _last_place(error: BaseException, files: Collection[str]) -> str | None:
     return describe_place(*own[-1]) if own else None
 
 
-class Program:
+class ActorProgram:
     """A protocol or factory class that is run as one actor. Its first exception goes to `fail`."""
 
     def __init__(self, actor: Actor, kind: type, fail: Callable[[StepFailed], None]) -> None:
@@ -104,14 +104,16 @@ class Program:
 
 
 class ProgramSlot(Factory):
-    """The connections that go by one name when a program stands in for its actor.
+    """The counterpart of `ConnectionSlot` for an actor that a program stands in for.
 
-    It opens them as a `ConnectionSlot` does, and the program does all the rest.
+    It only calls or listens. The program's own protocol then reads, writes and closes.
     """
 
     noisy = False
 
-    def __init__(self, who: ConnectionRef, host: Host, program: Program, emitter: Emitter) -> None:
+    def __init__(
+        self, who: ConnectionRef, host: Host, program: ActorProgram, emitter: Emitter
+    ) -> None:
         self.socket: int | None = None
         """The socket that is listened on, or else the receive socket of the latest connection."""
         self._who = who

@@ -65,7 +65,7 @@ class Outcome:
 
 @dataclass
 class StepProgress:
-    """How far a step that is playing has got."""
+    """The state of a step while it plays."""
 
     number: int
     table: Table

@@ -15,7 +15,7 @@ from drs.scenario.emitter import Emitter
 from drs.scenario.form_endings import FormEndings
 from drs.scenario.model import ConnectionRef, Setup
 from drs.scenario.placeholders import fill_placeholders
-from drs.scenario.programs import Program, ProgramSlot
+from drs.scenario.programs import ActorProgram, ProgramSlot
 from drs.scenario.results import StepFailed, StepProgress, playing
 from drs.scenario.slot import ConnectionSlot
 from drs.scenario.tables import ScenarioError
@@ -54,7 +54,7 @@ class Runtime:
         """The description of the failure that ended the run, if one has."""
         self.finished: Deferred[None] = Deferred()
         """Fires after the last step, or at the first failure."""
-        self.programs: dict[str, Program] = {}
+        self.programs: dict[str, ActorProgram] = {}
         """The user's programs, by the names of the actors for which they stand in."""
         self.form_endings = FormEndings()
         self.statistics = self._start_statistics() if setup.needs_statistics else None
@@ -142,7 +142,7 @@ class Runtime:
         self.clock.stop()  # A program may fail after the last step, when `finished` has fired.
 
     def finish(self, error: Failure | None = None) -> None:
-        """Fire `finished`, with an error that is no failure of the scenario's if there is one."""
+        """Fire `finished`. `error` is any exception but `StepFailed` that a step has raised."""
         if self.finished.called:
             return
         if error is None:

@@ -35,7 +35,7 @@ def plan_expectations(step: Step, programs: Collection[str]) -> list[list[Expect
 
 
 class Schedule:
-    """The player of a scenario's steps. It ends the run at the first failure, or after the last."""
+    """The scheduler of a run's steps. It ends the run at a failure, or after the last step."""
 
     def __init__(self, runtime: Runtime, steps: list[Step]) -> None:
         self._runtime = runtime

@@ -1,4 +1,9 @@
-"""The connections that go by one name in a scenario, and how they are opened."""
+"""The connections for which a step's `who` stands, and how they are opened.
+
+A step names a connection as `ann` or `ann.dummy`. One name may stand for several connections in a
+run, since an actor can close and call again, or can listen and get many callers. A
+`ConnectionSlot` holds all those of one name, and knows which of them the next step acts on.
+"""
 
 from collections.abc import Callable
 

@@ -8,7 +8,7 @@ from drs.scenario.symbols import SymbolTable
 from drs.scenario.tables import Table
 
 MAX_COPIES = 50_000
-"""The most steps that a scenario may gain by repeating a table for each of several like actors."""
+"""A step whose `who` names like actors is copied for each. This is the most copies in all."""
 
 _ACTIONS_AND_FAULTS = ACTIONS | FAULTS
 _OPTIONS = dict.fromkeys(key for each in _ACTIONS_AND_FAULTS.values() for key in each.options)

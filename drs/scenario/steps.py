@@ -23,7 +23,7 @@ PartReader = Callable[[Table, SymbolTable], Playable]
 
 
 class PartSyntax(NamedTuple):
-    """How an action or a fault is written: what reads it, and the keys that may go with its own."""
+    """The syntax of an action or a fault: its reader, and the other keys that its step may have."""
 
     read: PartReader
     options: tuple[str, ...] = ()
@@ -44,7 +44,7 @@ class Part:
 class Step:
     """One `[[steps]]` table: a sentence to say, which may be empty, and the parts to play.
 
-    A table whose `who` stands for several like actors gives a step for each, with the one number.
+    A table whose `who` stands for several like actors gives a step for each, all of one `number`.
     """
 
     table: Table

@@ -37,8 +37,9 @@ class Bounds:
 
 
 class ExpectTime:
-    """The expectations `expect_time` and `expect_duration`, of when the step's parts came true.
+    """The expectations `expect_time` and `expect_duration`.
 
+    Both check the time by which the step's action was done and its other expectations were met.
     The first counts from the start of the run, and the second from the start of the step.
     """
 

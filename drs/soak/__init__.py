@@ -1,6 +1,9 @@
 """The soak test: random traffic and faults from a seed, checked against the stack's invariants.
 
-A seed is first turned into a plan, which is then run on a new network and checked.
+A seed is first turned into a plan, by drawing at random. The plan is then run on a new network and
+checked. In it, users call the DRS and type CONNECT commands. Each CONNECT starts a job, which joins
+two processes, its parties, through a form in each direction that carries data. A party of method C
+calls the DRS itself, and that call is its dummy connection.
 
 - `plan` draws all that a seed will do: its users, jobs, traffic and ways of closing.
 - `form_generators` draws the forms and their input, and computes the output to expect.

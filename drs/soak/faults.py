@@ -68,12 +68,14 @@ def draw_faults(
 
 def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool) -> PlannedFault:
     def with_repair(
-        fault: str, repair: str, *arguments: Any, to: Any = (), back: Any = ()
+        fault: str, repair: str, *arguments: Any, fault_only: Any = (), repair_only: Any = ()
     ) -> list[FaultAction]:
-        """Call `fault`, and usually `repair` later. `to` and `back` end their arguments."""
-        actions = [FaultAction(at, fault, (*arguments, *to))]
+        """Call `fault`, and usually `repair` later. Each gets `arguments`, and then its own."""
+        actions = [FaultAction(at, fault, (*arguments, *fault_only))]
         if longest := random.choice([0.05, 1, 1, 5, 5, 150, None]):
-            actions.append(FaultAction(at + longest * random.random(), repair, (*arguments, *back)))
+            actions.append(
+                FaultAction(at + longest * random.random(), repair, (*arguments, *repair_only))
+            )
         return actions
 
     target = random.choice([site, site, drs_site])
@@ -81,7 +83,7 @@ def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool)
     imp = imp_of(target)
     line = random.choice([ends for ends in ARPANET_1971.speeds if imp in ends])
     source, destination = random.sample([site, drs_site], 2)
-    between = frozenset([site])
+    only_this_site = frozenset([site])
     match random.randrange(12):
         case 0:
             # Any two IMPs have two routes between them, so only a second cut can part them.
@@ -89,36 +91,40 @@ def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool)
             return PlannedFault("cut line", with_repair("cut", "restore", *line), sites_at_risk)
         case 1:
             rate = random.choice([0.05, 0.3, 0.6])
-            return PlannedFault("noise", with_repair("noise", "noise", *line, to=[rate], back=[0]))
+            actions = with_repair("noise", "noise", *line, fault_only=[rate], repair_only=[0])
+            return PlannedFault("noise", actions)
         case 2:
             rate = random.choice([200, 2000])
-            actions = with_repair("slow_reader", "slow_reader", target, to=[rate], back=[None])
+            actions = with_repair(
+                "slow_reader", "slow_reader", target, fault_only=[rate], repair_only=[None]
+            )
             return PlannedFault("slow reader", actions)
         case 3:
             imps = [imp, *random.sample(list(ARPANET_1971.imps), random.choice([0, 2, 8]))]
             return PlannedFault(
-                "partition", with_repair("partition", "heal", to=[imps]), EVERY_SITE
+                "partition", with_repair("partition", "heal", fault_only=[imps]), EVERY_SITE
             )
         case 4:
             return PlannedFault(
                 f"{whose} IMP down", with_repair("stop_imp", "start_imp", imp), EVERY_SITE
             )
         case 5:
-            actions = with_repair("stop_imp", "start_imp", sum(line) - imp)
+            neighbour = line[0] if line[1] == imp else line[1]
+            actions = with_repair("stop_imp", "start_imp", neighbour)
             return PlannedFault("a nearby IMP down", actions, EVERY_SITE)
         case 6:
-            sites_at_risk = EVERY_SITE if target == drs_site else between
+            sites_at_risk = EVERY_SITE if target == drs_site else only_this_site
             return PlannedFault(
                 f"{whose} host down", with_repair("crash", "restart", target), sites_at_risk
             )
         case 7:
             return PlannedFault(
-                "lost data", [FaultAction(at, "lose", (source, destination))], between
+                "lost data", [FaultAction(at, "lose", (source, destination))], only_this_site
             )
         case 8 | 9:
             actions = [FaultAction(at, "lose", (source, destination), control=True)]
             return PlannedFault(
-                "lost control message", actions * random.choice([1, 1, 2, 3]), between
+                "lost control message", actions * random.choice([1, 1, 2, 3]), only_this_site
             )
         case 10:
             message = _harmless_message(random, destination)
@@ -128,7 +134,9 @@ def _draw(random: Random, at: float, drs_site: int, site: int, cut_before: bool)
         case _:
             message = _harmful_message(random, destination)
             return PlannedFault(
-                "raw on a live link", [FaultAction(at, "send_raw", (source, message))], between
+                "raw on a live link",
+                [FaultAction(at, "send_raw", (source, message))],
+                only_this_site,
             )
 
 

@@ -1,10 +1,20 @@
-"""The checks that are made when the network has gone quiet."""
+"""The checks that are made when the network has gone quiet, in the order that `runner` makes them.
+
+`check_nobody_is_stuck` comes when the plan has run out, `check_jobs` when every party has then been
+closed, and `check_nothing_left` when the users have quit as well.
+
+`JobChecker` works out each direction of a job twice. First it applies the form to all that the
+sending party wrote. The receiving party must have got the start of that output, and all of it
+unless something cut the job short. Then it applies the form to only the input that reached the
+service's host, as `metering` counted it. If the service sent less than that output, it has lost
+data, and must have told both the user and the receiving party.
+"""
 
 from dataclasses import dataclass
 
 from drs.soak.findings import Invariant
 from drs.soak.form_generators import Expected, filled, from_octets
-from drs.soak.metering import Reading
+from drs.soak.metering import DataCount
 from drs.soak.party import PartyConnection, PlannedConnection
 from drs.soak.plan import CloseMode, FlowPlan
 from drs.soak.simulation import JobRun, Simulation
@@ -12,7 +22,7 @@ from drs.soak.user import TerminateLine
 from ncp_sim import Broken
 from ncp_sim.ncp import Connection
 
-_ABORTED, _BROKEN = -2, -3
+_ABORTED, _BROKEN = -2, -3  # TERMINATE's codes for an ABORT, and for a broken connection.
 _ACK = from_octets(b"ACK\r\n")
 
 
@@ -76,10 +86,10 @@ def _check_cause(simulation: Simulation, connection: PlannedConnection, name: st
 
 
 @dataclass(frozen=True)
-class _Passage:
-    """What became of the input that reached the service's host, in one direction of a job."""
+class _MeteredFlow:
+    """The input and output of one direction of a job, as metered at the service's host."""
 
-    arrived: Reading
+    arrived: DataCount
     made: Expected
     """What the form makes of that input, if the input ends there."""
     due: str
@@ -90,7 +100,10 @@ class _Passage:
     """Whether that input makes the form return even if it does not end there."""
 
     def lost_input(self, stopped: bool) -> bool:
-        """Whether some of the input could not go through the form, which did not choose that."""
+        """Whether the form failed, or left input unread because the service `stopped` it.
+
+        Input that follows a return of the form's own does not count as lost.
+        """
         unread = stopped and self.made.left_input and not self.returned_on_purpose
         return self.made.failed or unread
 
@@ -150,9 +163,10 @@ class JobChecker:
         summary = f"{_name(sink)} got {len(got)} of the {len(due)} bits from form {flow.form.name}"
         # When one form of a duplex returns or fails, the other is stopped where it has got to.
         stopped = other.returned or other.failed
-        passage = self._passage(flow)
-        # A return ends the other form's input, which can bring out a last record or some fill.
-        ended_there = other.returned and passage.due.startswith(got)
+        metered = self._metered_flow(flow)
+        # If the opposite form returned, this form's input ended early. It may then have written a
+        # last record, or zeros to fill a byte, which the whole input would not have given there.
+        ended_there = other.returned and metered.due.startswith(got)
         if (agreed := _common_prefix_length(got, due)) < len(got) and not ended_there:
             self._report(Invariant.PREFIX, f"{summary}, and bit {agreed} is wrong")
         if run.acknowledged is None and not got:
@@ -166,23 +180,24 @@ class JobChecker:
         self._count("streams", "whole" if whole else "cut short")
         self._count("traffic", "octets checked", len(got) // 8)
         ending = run.control.terminations.get((flow.source.site, self._ends[flow.source].socket))
-        self._check_for_loss(flow, passage, ending)
+        self._check_for_loss(flow, metered, ending)
         if ending is not None:
-            self._check_ending(flow, ending, expected, other, passage)
-            # The 0 of a form that the other's return stopped does not claim that its input ended.
+            self._check_ending(flow, ending, expected, other, metered)
+            # A code of 0 or more tells the user that the output is complete. The exception is a
+            # form that was stopped because the opposite form returned, which gets 0 with a reason.
             claims_all = ending.code >= 0 and not (other.returned and ending.explained)
             if claims_all and not whole and sink.saw_clean_end and not sink.stopped_reading:
                 self._report(Invariant.NO_SILENT_GAP, f"{summary}, with the code {ending.code}")
         elif run.acknowledged and run.control.could_read_every_reply:
             self._report(Invariant.TERMINATE, f"none came for form {flow.form.name}")
 
-    def _passage(self, flow: FlowPlan) -> _Passage:
+    def _metered_flow(self, flow: FlowPlan) -> _MeteredFlow:
         source, sink = self._ends[flow.source], self._ends[flow.sink]
-        arrived = self._reading(source.transport.pair.sender if source.connected else None)
-        left = self._reading(sink.transport.pair.receiver if sink.connected else None)
+        arrived = self._count_of(source.transport.pair.sender if source.connected else None)
+        left = self._count_of(sink.transport.pair.receiver if sink.connected else None)
         stream = filled(source.written, flow.source.send_byte_size)[: arrived.bits]
         made = flow.form.apply(stream, ended=True)
-        return _Passage(
+        return _MeteredFlow(
             arrived,
             made,
             due=filled(made.output, flow.sink.receive_byte_size),
@@ -190,25 +205,25 @@ class JobChecker:
             returned_on_purpose=made.returned and flow.form.apply(stream, ended=False).returned,
         )
 
-    def _reading(self, party_end: Connection | None) -> Reading:
+    def _count_of(self, party_end: Connection | None) -> DataCount:
         """The data that the service's host sent or received on a party's connection."""
         if party_end is None:
-            return Reading()
-        return self._simulation.meter.reading(party_end.foreign.socket, party_end.local)
+            return DataCount()
+        return self._simulation.meter.count(party_end.foreign.socket, party_end.local)
 
     def _check_for_loss(
-        self, flow: FlowPlan, passage: _Passage, ending: TerminateLine | None
+        self, flow: FlowPlan, metered: _MeteredFlow, ending: TerminateLine | None
     ) -> None:
-        """Report input that was lost in the service, unless the user and receiver are told."""
+        """Report input that was lost in the service, unless the user and receiver were told."""
         sink = self._ends[flow.sink]
         # The service gives 0 or -2 with a reason to a form whose input it ended itself.
         stopped = ending is not None and ending.explained and ending.code in (0, _ABORTED)
-        if passage.sent == len(passage.due) and not passage.lost_input(stopped):
+        if metered.sent == len(metered.due) and not metered.lost_input(stopped):
             return
         self._count("streams", "lost in the service")
         summary = (
-            f"{passage.arrived.bits} bits reached form {flow.form.name}, and "
-            f"{passage.sent} of the {len(passage.due)} that it makes of them were sent"
+            f"{metered.arrived.bits} bits reached form {flow.form.name}, and "
+            f"{metered.sent} of the {len(metered.due)} that it makes of them were sent"
         )
         if sink.saw_clean_end and not sink.stopped_reading:
             self._report(Invariant.NO_SILENT_LOSS, f"{summary}, but the close was clean")
@@ -221,15 +236,15 @@ class JobChecker:
         ending: TerminateLine,
         expected: Expected,
         other: Expected,
-        passage: _Passage,
+        metered: _MeteredFlow,
     ) -> None:
         """Report a TERMINATE that neither the form's input nor an event of the run explains."""
         code, explained = ending.code, ending.explained
         may_break = self._may_break or other.failed or self._ends[flow.sink].stopped_reading
         lost = (
-            passage.arrived.crossed_cls
-            or passage.sent < len(passage.due)
-            or passage.lost_input(stopped=True)
+            metered.arrived.crossed_cls
+            or metered.sent < len(metered.due)
+            or metered.lost_input(stopped=True)
         )
         explanations = {
             "returned": code == expected.code and expected.returned,

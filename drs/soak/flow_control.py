@@ -29,7 +29,7 @@ _Sockets = tuple[int, int]  # this host's send socket, and the other's receive s
 
 @dataclass
 class _Allocation:
-    """The messages and bits that a host may still send on one link, and whose they are."""
+    """The messages and bits that a host may still send on one link, and the link's connection."""
 
     sockets: _Sockets = (0, 0)
     byte_size: int = 0
@@ -38,7 +38,7 @@ class _Allocation:
 
 
 @dataclass
-class FlowState:
+class _PeerState:
     """The connections from the checked host to one other host, and the allocation of each.
 
     A connection is open once the other host's RTS has given its link, and the checked host's STR
@@ -77,7 +77,7 @@ class FlowControlChecker:
         self._port = port
         self._findings = findings
         self._unanswered: set[tuple[int, int]] = set()
-        self._states: defaultdict[int, FlowState] = defaultdict(FlowState)
+        self._states: defaultdict[int, _PeerState] = defaultdict(_PeerState)
         self._resetting: set[int] = set()
         host.link = port.attachment = self
 
@@ -132,7 +132,7 @@ class FlowControlChecker:
         allocation.messages -= 1
         allocation.bits -= byte_size * count
         local, foreign = allocation.sockets
-        self.meter.reading(local, Address(site, foreign)).bits += byte_size * count
+        self.meter.count(local, Address(site, foreign)).bits += byte_size * count
 
     def _command_sent(self, site: int, opcode: int, fields: tuple[int, ...]) -> None:
         state = self._states[site]
@@ -147,7 +147,7 @@ class FlowControlChecker:
             state.open_if_matched(sockets)
         elif opcode == _CLS:
             sockets = fields[0], fields[1]
-            self.meter.reading(fields[0], Address(site, fields[1])).cls_sent = True
+            self.meter.count(fields[0], Address(site, fields[1])).cls_sent = True
             link, size = state.links.pop(sockets, None), state.sizes.pop(sockets, None)
             if link and size:
                 state.allocations.pop(link, None)
@@ -173,7 +173,7 @@ class FlowControlChecker:
             state.early[fields[2]] = _Allocation()
             state.open_if_matched(sockets)
         elif opcode == _CLS:
-            self.meter.reading(fields[1], Address(site, fields[0])).cls_received = True
+            self.meter.count(fields[1], Address(site, fields[0])).cls_received = True
         elif opcode == _ALL and (allocation := state.allocation(fields[0])):
             allocation.messages += fields[1]
             allocation.bits += fields[2]

@@ -11,7 +11,7 @@ from ncp_sim import Address
 
 
 @dataclass
-class Reading:
+class DataCount:
     """The data that has passed on one connection."""
 
     bits: int = 0
@@ -22,23 +22,23 @@ class Reading:
 
 
 class Meter:
-    """The readings of one host's connections, which its `FlowControlChecker` keeps up to date."""
+    """The counts of one host's connections, which its `FlowControlChecker` keeps up to date."""
 
     def __init__(self) -> None:
-        self._readings: defaultdict[tuple[int, Address], Reading] = defaultdict(Reading)
-        self._receiving: dict[tuple[int, int], Reading] = {}
-        """The reading of the connection that last used each site's link to this host."""
+        self._counts: defaultdict[tuple[int, Address], DataCount] = defaultdict(DataCount)
+        self._receiving: dict[tuple[int, int], DataCount] = {}
+        """The count of the connection that last used each site's link to this host."""
 
-    def reading(self, local: int, foreign: Address) -> Reading:
-        """The reading of the connection between this host's socket and a foreign one."""
-        return self._readings[local, foreign]
+    def count(self, local: int, foreign: Address) -> DataCount:
+        """The count of the connection between this host's socket and a foreign one."""
+        return self._counts[local, foreign]
 
     def rts_sent(self, local: int, foreign: Address, link: int) -> None:
-        self._receiving[foreign.site, link] = self.reading(local, foreign)
+        self._receiving[foreign.site, link] = self.count(local, foreign)
 
     def data_received(self, site: int, link: int, bits: int) -> None:
-        reading = self._receiving.get((site, link))
+        count = self._receiving.get((site, link))
         # What comes after the sender's CLS is a stray message, and no part of its stream.
-        if reading is not None and not reading.cls_received:
-            reading.bits += bits
-            reading.crossed_cls |= reading.cls_sent
+        if count is not None and not count.cls_received:
+            count.bits += bits
+            count.crossed_cls |= count.cls_sent
