@@ -9,11 +9,13 @@ The service:
 Using it from Python:
 
 - `client` speaks the control protocol for a program.
-- `lab` sets up processes and jobs for a test, and `testing` offers it as pytest fixtures.
+- `lab` sets up processes and jobs for a test, and `pytest_plugin` offers it as fixtures.
+- `testing` registers that plugin where pytest has not found it by itself.
 
 The tools:
 
 - `scenario` plays scripted sessions, and `report` makes stories and pages from their traces.
+- `stats` works out throughput, waits and the use of lines from a trace.
 - `live` runs the network in real time, for people and outside hosts.
 - `capture` writes and reads captures of the hosts' links, for Wireshark and `drs decode`.
 - `soak` tests the whole stack with random work and faults.

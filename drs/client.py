@@ -53,7 +53,7 @@ class Party:
 
 @dataclass(frozen=True)
 class Reply:
-    """What the service said to a line that it carried out."""
+    """The service's reply to a line that it carried out."""
 
     words: str
     """What followed ACK."""
@@ -63,7 +63,7 @@ class Reply:
 
 @dataclass(frozen=True)
 class Termination:
-    """How a form ended: its code, and the reason if the service gave one."""
+    """The end of a form: its code, and the reason if the service gave one."""
 
     code: int
     reason: str | None
@@ -234,7 +234,7 @@ class Client:
 
 @dataclass
 class _Exchange:
-    """Some lines that were sent together. The first NAK among their replies is the answer."""
+    """A group of lines that were sent together. The first NAK among their replies is the answer."""
 
     replies_due: int
     interpret: Callable[[_AnyAck, list[str]], Any]

@@ -27,7 +27,7 @@ class AnswerError(InputError):
 
 @dataclass(frozen=True)
 class Answers:
-    """What the command line puts into every scenario: FILE by form, and FILE.py:CLASS by actor."""
+    """The values of `--form` and `--actor`: FILE by form's name, and FILE.py:CLASS by actor's."""
 
     forms: dict[str, str]
     actors: dict[str, str]

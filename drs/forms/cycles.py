@@ -11,7 +11,7 @@ _FIRST_MARK = 16
 
 
 class CycleFinder:
-    """Brent's method, over the states in which the bitstring machine starts its rules.
+    """A detector of endless loops, by Brent's method, in the states at which rules start.
 
     A form that is back in an earlier state, with nothing consumed or emitted since, is bound to
     become a runaway, but applying all those rules could take hours. So whole turns are counted

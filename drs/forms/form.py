@@ -14,7 +14,7 @@ from drs.forms.streams import Piece
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """What came of applying a form to the whole of some data."""
+    """The result of applying a form to the whole of some data."""
 
     output: bytes
     code: int

@@ -31,7 +31,7 @@ Primary = int | str | Builtin
 
 
 class Arithmetic(NamedTuple):
-    """Operands joined by ``+``, ``-``, ``*`` and ``/``, which apply from left to right."""
+    """An expression with ``+``, ``-``, ``*`` and ``/``, which apply from left to right."""
 
     first: Primary
     rest: tuple[tuple[str, Primary], ...]
@@ -50,7 +50,7 @@ class Trim(NamedTuple):
 
 
 class Concatenation(NamedTuple):
-    """Values joined by ``||``."""
+    """An expression of values that are joined by ``||``."""
 
     parts: tuple[Number | Value | Trim, ...]
 

@@ -64,7 +64,7 @@ class Screen(Protocol):
 
 @dataclass
 class _Keys:
-    """Keys that wait to go to a server which echoes them."""
+    """A run of keys that wait to go to a server which echoes them."""
 
     data: bytes
 

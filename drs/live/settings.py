@@ -15,7 +15,7 @@ from drs.text import printable
 from ncp_sim import Address, Map
 from ncp_sim.address import parse_socket
 from ncp_sim.bridge import TEXT_LIMIT
-from ncp_sim.wire.addressing import is_send_socket
+from ncp_sim.wire.addressing import is_send_socket, send_socket_of
 
 _HOST = r"(\[[^\]]+\]|[^:=\[\]]+)"
 
@@ -96,7 +96,7 @@ def parse_udp_ends(text: str, bind: str) -> tuple[int, tuple[str, int]]:
         )
     here = peer == bind or (own.is_unspecified and ip_address(peer).is_loopback)
     if here and ports[0] == ports[1]:
-        raise ValueError("the two ends of a cable need different ports")
+        raise ValueError("the two ends of a UDP link need different ports")
     return ports[0], (peer, ports[1])
 
 
@@ -128,7 +128,6 @@ def _split(text: str, pattern: str, usage: str) -> tuple[str, ...]:
 def _icp_socket(site: str, number: str, map: Map) -> Address:
     address = Address(map.site(site), parse_socket(number))
     if not is_send_socket(address.socket):
-        raise ValueError(
-            f"an ICP socket is odd: use {address.socket + 1:X}, not {address.socket:X}"
-        )
+        odd = send_socket_of(address.socket)
+        raise ValueError(f"an ICP socket is odd: use {odd:X}, not {address.socket:X}")
     return address

@@ -32,7 +32,7 @@ _SECONDS_TO_SUSPEND = 0.3
 
 
 class _Interrupted(Exception):
-    """Ctrl-C at the prompt. A `KeyboardInterrupt` would end the asyncio loop."""
+    """The exception for Ctrl-C at the prompt. A `KeyboardInterrupt` would end the asyncio loop."""
 
 
 def _suspend() -> None:

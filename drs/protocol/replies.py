@@ -52,7 +52,7 @@ class Information:
 
 @dataclass(frozen=True)
 class WhichForm:
-    """Information that tells which form the next TERMINATE is about, if its socket does not."""
+    """A line that tells which form the next TERMINATE is about, if its socket does not."""
 
     job: int
     role: Role

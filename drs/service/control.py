@@ -32,7 +32,7 @@ _Queued = bytes | TooLong | Callable[[], None]
 
 
 class SessionInterface(Protocol):
-    """What a control connection needs of its `Session`, which carries out the lines."""
+    """The interface that a control connection needs of its `Session`, which carries out lines."""
 
     @property
     def uid(self) -> str | None: ...

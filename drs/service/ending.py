@@ -10,7 +10,7 @@ FAILED, ABORTED, BROKEN = -1, -2, -3
 
 @dataclass(frozen=True)
 class Ending:
-    """How a form ended: the code for its TERMINATE, and any reason to send before that."""
+    """The end of a form: the code for its TERMINATE, and any reason to send before that."""
 
     code: int
     reason: str | None = None

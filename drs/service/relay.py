@@ -39,7 +39,7 @@ _log = Logger()
 
 
 class JobInterface(Protocol):
-    """What a relay needs of its job."""
+    """The interface that a relay needs of its job."""
 
     number: int
     host: Host

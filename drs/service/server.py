@@ -20,7 +20,7 @@ from ncp_sim import Address, Host, NcpTransport, Unavailable, icp
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Cause
 from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET
-from ncp_sim.wire.addressing import is_send_socket
+from ncp_sim.wire.addressing import is_send_socket, send_socket_of
 
 
 class Service:
@@ -42,7 +42,9 @@ class Service:
         dummy_taken: Callable[[Address], None] = lambda user: None,
     ) -> None:
         if not is_send_socket(socket):
-            raise ValueError(f"an ICP socket is odd: use {socket + 1:X}, not {socket:X}")
+            raise ValueError(
+                f"an ICP socket is odd: use {send_socket_of(socket):X}, not {socket:X}"
+            )
         self.host = host
         self.socket = socket
         self.store = FormStore() if store is None else store

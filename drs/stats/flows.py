@@ -39,7 +39,7 @@ class FlowSeries:
 
 @dataclass(frozen=True)
 class FlowStatistics:
-    """What one flow carried, and what it waited for. docs/statistics.md defines each figure."""
+    """The figures of what one flow carried and waited for. docs/statistics.md defines each."""
 
     source: str
     destination: str

@@ -27,7 +27,7 @@ class LineSeries:
 
 @dataclass(frozen=True)
 class LineStatistics:
-    """What one direction of a line carried. docs/statistics.md defines each figure."""
+    """The figures of what one direction of a line carried. docs/statistics.md defines each."""
 
     source: str
     destination: str
