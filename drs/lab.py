@@ -4,13 +4,12 @@ from collections.abc import Coroutine
 from typing import Any, TypeVar, overload
 
 from twisted.internet.defer import Deferred
-from twisted.internet.interfaces import IAddress, IListeningPort, IStreamServerEndpoint
-from twisted.internet.protocol import Factory
+from twisted.internet.interfaces import IStreamServerEndpoint
 
 from drs.client import Client, Job, Party
 from drs.service import Service
 from ncp_sim import Network
-from ncp_sim.scripted import ScriptedProtocol
+from ncp_sim.scripted import OneCallFactory, ScriptedProtocol
 
 __all__ = ["Lab", "Process"]
 
@@ -90,23 +89,9 @@ class Lab:
     def _listen(self, endpoint: IStreamServerEndpoint, party: Party) -> Process:
         process = Process()
         process.party = party
-        factory = _OneCallerFactory(process)
+        factory = OneCallFactory(process)
         factory.port = self.run(endpoint.listen(factory))
         return process
-
-
-class _OneCallerFactory(Factory):
-    """A factory that stops listening at its first caller, to free the socket for others."""
-
-    noisy = False
-    port: IListeningPort
-
-    def __init__(self, process: Process) -> None:
-        self._process = process
-
-    def buildProtocol(self, addr: IAddress | None) -> Process:
-        self.port.stopListening()
-        return self._process
 
 
 def _method(letter: str, byte_size: int) -> str:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 from bitstring import Bits
 from twisted.internet.error import ConnectionDone
-from twisted.internet.interfaces import IHalfCloseableProtocol
-from twisted.internet.protocol import Protocol, connectionDone
+from twisted.internet.interfaces import IAddress, IHalfCloseableProtocol, IListeningPort
+from twisted.internet.protocol import Factory, Protocol, connectionDone
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
@@ -102,3 +102,20 @@ class ScriptedProtocol(Protocol):
             action()
         else:
             self._early_actions.append(action)
+
+
+class OneCallFactory(Factory):
+    """A factory that gives its first call to one protocol, and then stops listening.
+
+    Its owner sets `port` to the result of `listen`.
+    """
+
+    noisy = False
+    port: IListeningPort
+
+    def __init__(self, protocol: Protocol) -> None:
+        self._protocol = protocol
+
+    def buildProtocol(self, addr: IAddress | None) -> Protocol:
+        self.port.stopListening()
+        return self._protocol

@@ -7,8 +7,6 @@ from typing import Any
 from twisted.internet.defer import Deferred
 from twisted.internet.endpoints import connectProtocol
 from twisted.internet.error import ConnectError
-from twisted.internet.interfaces import IAddress, IListeningPort
-from twisted.internet.protocol import Factory
 from twisted.logger import Logger
 
 from drs.service import DRS_SOCKET, Service
@@ -19,6 +17,7 @@ from drs.soak.party import PartyConnection, PlannedConnection
 from drs.soak.plan import AbortPlan, CloseMode, JobPlan, PartyPlan, Plan, UserPlan
 from drs.soak.user import UserConnection
 from ncp_sim import Network
+from ncp_sim.scripted import OneCallFactory
 from ncp_sim.trace import Observer
 
 # Every plan is over long before this many simulated seconds.
@@ -151,7 +150,9 @@ class Simulation:
             host = self.net.host(party.site)
             direct = host.duplex_server_endpoint if duplex else host.simplex_server_endpoint
             endpoint = host.server_endpoint if party.method == "I" else direct
-            factory = _OneCallFactory(end)
+            # A caller asks again after a reset. To take that call and close it would look like an
+            # empty stream from this party, so only the first call is taken.
+            factory = OneCallFactory(end)
             server = endpoint(party.socket, byte_size=party.send_byte_size)
             factory.port = await server.listen(factory)
 
@@ -188,22 +189,6 @@ class Simulation:
         run.abort_typed = entitled
         line = f"ABORT ({_site_and_socket(run.ends[abort.party])})".encode()
         run.abort_acknowledged = bool(await control.type(line, None if entitled else False))
-
-
-class _OneCallFactory(Factory):
-    """A factory that gives the first call to a party's protocol, and refuses the others."""
-
-    noisy = False
-    port: IListeningPort
-
-    def __init__(self, end: PartyConnection) -> None:
-        self._end = end
-
-    def buildProtocol(self, addr: IAddress | None) -> PartyConnection | None:
-        # A caller asks again after a reset. To take that call and close it would look like an
-        # empty stream from this party.
-        self.port.stopListening()
-        return None if self._end.connected else self._end
 
 
 def _site_and_socket(end: PartyConnection) -> str:
