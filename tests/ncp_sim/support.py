@@ -49,6 +49,12 @@ class RawHost:
 
 
 class Recorder(Protocol):
+    """A protocol such as one written for TCP, which keeps its data and each `connectionLost`.
+
+    `ScriptedProtocol` would not do for these tests. It takes bits, half-closes and hears of a close
+    while paused, so the transport treats it differently from an ordinary protocol.
+    """
+
     def __init__(self):
         self.data = b""
         self.interrupts = 0
