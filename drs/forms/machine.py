@@ -1,12 +1,13 @@
 """A form applied to one stream."""
 
+import sys
 from collections.abc import Iterator
 from io import BytesIO
 
 from bitstring import Bits
 
 from drs.forms.compiler import Compiled, Next, Runner
-from drs.forms.compiler.slices import Allowance, Slices
+from drs.forms.compiler.runner import LOADER, WINDOW
 from drs.forms.cycles import CycleFinder
 from drs.forms.failures import QUOTED_BITS
 from drs.forms.interpreter import Interpreter
@@ -14,7 +15,10 @@ from drs.forms.streams import Piece
 from drs.forms.syntax import Program
 from drs.forms.tasks import SLICE, TERM_TICKS, Task
 
-_FEED_BYTES = 256 * 1024
+_FEED_BYTES = 120 * 1024
+_TICKS_PER_BYTE = 128
+_MOST_TICKS = 100_000
+_LONG_INPUT = 128
 _DONE = -1
 
 
@@ -29,7 +33,7 @@ class Machine:
     def __init__(self, program: Program, compiled: Compiled | None) -> None:
         self._state = Interpreter(program)
         self._runner = Runner(compiled, self._state) if compiled else None
-        self._slices = Slices(compiled.plan) if compiled else None
+        self._has_paused = False
         self._cycles = CycleFinder(self._state)
         self._task: Task[None] | None = None
         self._starved = False
@@ -99,7 +103,7 @@ class Machine:
 
     def work(self) -> Bits:
         """Do one short slice of work, and give its output, exact to the bit."""
-        self._run_slice(is_seen=True)
+        self._run_slice(_MOST_TICKS)
         output = self._state.output
         bits = output.read(self._delivered, output.size)
         self._delivered = output.size
@@ -109,60 +113,58 @@ class Machine:
     def _drain(self, sink: BytesIO) -> None:
         output = self._state.output
         while self.busy:
-            self._run_slice(is_seen=False)
+            self._run_slice(sys.maxsize)
             self._delivered = output.size if self.code is not None else output.size & ~7
             sink.write(output.take(self._delivered))
 
-    def _run_slice(self, is_seen: bool) -> None:
-        """Do one slice. If the caller cannot see slices, nothing is compiled before its time."""
-        state, runner = self._state, self._runner
-        if not self.busy:
-            return
-        if runner is None or self._slices is None or runner.needs_short_slices():
-            self._run_short_slice()
-        elif allowance := self._slices.allow((state.input.size - state.pointer) // 8):
-            self._run_steps(runner, allowance)
-        elif is_seen:
-            runner.prepare()
+    def _run_slice(self, most_ticks: int) -> None:
+        state = self._state
+        waiting = (state.input.size - state.pointer) // 8
+        # A form that loops without reading gets short slices, and one with input to read long ones.
+        ticks, output_bytes = min(SLICE + _TICKS_PER_BYTE * waiting, most_ticks), WINDOW
+        if self._runner and waiting >= _LONG_INPUT and not self._has_paused:
+            # The first long input costs one more slice, in which a form that only translates does
+            # all but a byte. The traces of the first release depend on this.
+            self._has_paused = True
+            if not self._runner.plan.translations[0]:
+                return
+            output_bytes = min(waiting - 1, WINDOW)
+        self._run_steps(ticks, state.output.size + 8 * output_bytes)
         state.input.release(state.origin - QUOTED_BITS)
-        if state.code is not None:
-            self._runner = None  # This frees the compiled code's memory.
+        if self._runner and state.code is not None:
+            self._runner.close()
+            self._runner = None
 
-    def _run_short_slice(self) -> None:
-        """Interpret for a few milliseconds, by the bitstring machine's own count."""
-        ticks = SLICE
-        while ticks > 0 and self.busy:
-            self._task = self._task or self._state.advance()
-            ticks -= self._interpret(self._task)
-            if self._task is None and self._state.term == 0:
-                self._cycles.look()
+    def _run_steps(self, ticks: int, output_stop: int) -> None:
+        """Run whole steps, which cost the same whether they are compiled or interpreted.
 
-    def _run_steps(self, runner: Runner, allowance: Allowance) -> None:
-        """Run whole steps, which cost the same whether they are compiled or interpreted."""
-        state, costs = self._state, runner.plan.costs
-        ticks, output_stop = allowance.ticks, state.output.size + allowance.output_bits
-        explaining = 0
-        while self.busy and explaining < SLICE:
+        Where the slices need not agree with those of compiled code, the bitstring machine also
+        stops by its own count, after a few milliseconds. So it does while it explains a failure.
+        """
+        state, runner = self._state, self._runner
+        is_short, own_ticks = runner is None or LOADER.real_time, 0
+        while state.code is None and not self._starved and own_ticks < SLICE:
             if self._task is not None:
-                # Only the bitstring machine can say why no rule matches, and that may take long.
-                at_end = state.rule == len(state.program.rules)
+                is_explaining = state.rule == len(state.program.rules)
                 spent = self._interpret(self._task)
-                explaining += spent if at_end and self._task else 0
+                own_ticks += spent if is_short or (is_explaining and self._task) else 0
+                if is_short and self._task is None and state.term == 0:
+                    self._cycles.look()
                 continue
-            cost = costs.get((state.rule, state.term), 0)
-            if runner.in_charge or (cost and runner.can_take_over()):
+            cost = runner.plan.costs.get((state.rule, state.term), 0) if runner else 0
+            if runner and (runner.in_charge or (cost and runner.can_take_over())):
                 ticks, following = runner.run(ticks, output_stop)
             elif cost and (ticks <= 0 or state.output.size >= output_stop):
                 following = Next.RESUME
             else:
                 ticks, following = ticks - cost, Next.APPLY
-            if following is Next.WAIT:
+            if following == Next.WAIT:
                 self._starved = True
-            elif following is Next.RESUME:
+            elif runner and following == Next.RESUME:
                 self._cycles.look(runner.fetch_names)
                 return
             else:
-                self._task = state.advance(applied=following is Next.FOLLOW)
+                self._task = state.advance(applied=following == Next.FOLLOW)
 
     def _interpret(self, task: Task[None]) -> int:
         """Take a term as far as its next pause, and give the ticks spent."""

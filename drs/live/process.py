@@ -10,7 +10,7 @@ from twisted.internet.defer import Deferred
 from twisted.internet.error import ReactorNotRunning
 from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
 
-from drs.forms.compiler import use_real_time
+from drs.forms.compiler.runner import LOADER
 from drs.live.gc_tuner import GcTuner
 from drs.live.server import Server
 from drs.text import printable
@@ -32,7 +32,7 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     )
     _allow_open_files()
     sys.setswitchinterval(_SWITCH_INTERVAL)
-    use_real_time()
+    LOADER.use_real_time()
     GcTuner(reactor, server.is_quiet).start()
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())

@@ -49,6 +49,17 @@ class FormWriter:
             rules.append(self.pick("(,B,,8);", "K(,B,,8):K;", "(,B,,1);", "(,X,,2):(:U(1));", "9;"))
         return "\n".join(rules)
 
+    def long_form(self):
+        """Rules with so many terms that they span several steps and several functions."""
+        self.labels, self.bound = [1], list(NAMES)
+        start = "K(,B,,3), N(,B,,5), P(,E,,1), Q(,E,,2)"
+        outputs = [
+            self.pick(name, f"(,A,{name},)", f"(,E,{name},4)", f"(,X,L({name})+K,2)", "(,B,K,3)")
+            for name in self.chance.choices(NAMES, k=70)
+        ]
+        inputs = [self.pick("(,B,,1)", "K(,B,,3)", "P(,E,,1)", "(K.LT.9)") for _ in range(70)]
+        return f"1 {','.join([start, *inputs])}:{','.join(outputs)}; {self.rule()}; (,B,,8);"
+
     def converting_form(self):
         """Input terms that nearly always match, so that the terms after them get their turn."""
         self.labels, self.bound = [1], list(NAMES)

@@ -1,121 +1,74 @@
-"""What is known of each name's value before the form runs, wherever in the form it is read."""
+"""What is known of types, sizes and alignments before a form runs."""
 
 from collections import defaultdict
-from typing import NamedTuple
 
-from drs.forms.compiler.layout import BYTES, kind_word
+from drs.forms import syntax
 from drs.forms.datatypes import DataType, unquoted
-from drs.forms.syntax import (
-    Action,
-    Assignment,
-    Comparison,
-    Concatenation,
-    Descriptor,
-    Program,
-    Reference,
-    Trim,
-)
 from drs.forms.values import Value
 
-
-class Shape(NamedTuple):
-    """A value's type and size, each None if it can vary."""
-
-    kind: int | None
-    size: int | None
-    numeric: bool
-    """Whether it is always a bit string or an integer."""
-
-    @classmethod
-    def of(cls, kind: DataType, size: int | None) -> "Shape":
-        return cls(kind_word(kind), size, not kind_word(kind) & BYTES)
-
-    def __or__(self, other: "Shape") -> "Shape":
-        return Shape(
-            self.kind if self.kind == other.kind else None,
-            self.size if self.size == other.size else None,
-            self.numeric and other.numeric,
-        )
+Shape = tuple[DataType | None, int | None]
+"""A value's type and its size in bits, each None if it can vary."""
 
 
-ANYTHING = Shape(None, None, False)
+class Shapes:
+    """The shapes of one form's names and fields, which hold wherever in the form they are used."""
 
+    def __init__(self, program: syntax.Program) -> None:
+        self._program = program
+        self.names: dict[str, Shape] = {}
+        terms = [term for rule in program.rules for term in rule.terms]
+        pending, copies = [], defaultdict(set)
+        for name, action in ((term.binds, term.action) for term in terms if term.binds):
+            if isinstance(action, syntax.Assignment) and isinstance(action.value, str):
+                copies[action.value].add(name)
+            else:
+                pending.append((name, self.bound_by(action)))
+        while pending:
+            name, (kind, size) = pending.pop()
+            old_kind, old_size = self.names.get(name, (kind, size))
+            wider = kind if kind is old_kind else None, size if size == old_size else None
+            if wider != self.names.get(name):
+                self.names[name] = wider
+                pending += [(copy, wider) for copy in copies[name]]
+        self.names = {t.binds: self.names.get(t.binds, (None, None)) for t in terms if t.binds}
 
-def find_shapes(program: Program) -> dict[str, Shape]:
-    """For each name, a shape that covers all that any term can bind it to."""
-    shapes: dict[str, Shape] = {}
-    copies: dict[str, set[str]] = defaultdict(set)
-    pending: list[tuple[str, Shape]] = []
-    terms = [term for rule in program.rules for term in rule.terms if term.binds]
-    for term in terms:
-        assert term.binds
-        if isinstance(term.action, Assignment) and isinstance(term.action.value, str):
-            copies[term.action.value].add(term.binds)
-        else:
-            pending.append((term.binds, _shape(program, term.action)))
-    while pending:
-        name, shape = pending.pop()
-        wider = shapes.get(name, shape) | shape
-        if wider != shapes.get(name):
-            shapes[name] = wider
-            pending += [(copy, wider) for copy in copies[name]]
-    # A name that is only ever copied from names like itself never has a value.
-    return {term.binds: shapes.get(term.binds, ANYTHING) for term in terms if term.binds}
+        self.aligned = [True, True]
+        """Whether every rule is sure to start on a byte of the input, and on one of the output."""
+        for rule in program.rules:
+            spare = [0, 0]
+            for index, term in enumerate(rule.terms):
+                is_output, (_, bits) = index >= rule.inputs, self.field_size(term.action)
+                spare[is_output] = (spare[is_output] + (bits or 0)) % 8
+                may_leave = term.on_success or isinstance(term.action, syntax.Comparison)
+                is_last = index + 1 in (rule.inputs, len(rule.terms)) or (is_output and may_leave)
+                self.aligned[is_output] &= bits is not None and not (is_last and spare[is_output])
 
+    def bound_by(self, action: syntax.Action) -> Shape:
+        match action:
+            case syntax.Descriptor(type=DataType() as kind):
+                return unquoted(kind), self.field_size(action)[0]
+            case syntax.Assignment(value=Value(kind, bits)):
+                return kind, len(bits)
+            case syntax.Assignment(value=str(name)):
+                return self.names[name]
+            case syntax.Assignment(value=int() | syntax.Builtin() | syntax.Arithmetic()):
+                return self._program.integer, self._program.integer.limit
+        return None, None
 
-def _shape(program: Program, action: Action) -> Shape:
-    match action:
-        case Descriptor(type=DataType() as kind):
-            return Shape.of(unquoted(kind), constant_size(action))
-        case Assignment(value=Value() as literal):
-            return Shape.of(literal.type, len(literal.bits))
-        case Assignment(value=value) if not isinstance(value, Concatenation | Trim):
-            return Shape.of(program.integer, program.integer.limit)
-    return ANYTHING
-
-
-def constant_size(term: Descriptor) -> int | None:
-    """The size of a descriptor's field, if its text alone plainly decides that."""
-    length = 1 if term.length is None and term.value is None else term.length
-    if term.indefinite or term.replication is not None or not isinstance(length, int):
-        return None
-    if not isinstance(term.type, DataType) or term.type.alphabet == "utf8":
-        return None
-    return length * term.type.unit
-
-
-def whole_bytes(program: Program, shapes: dict[str, Shape]) -> tuple[bool, bool]:
-    """Whether every rule is sure to start on a byte of the input, and on one of the output."""
-    aligned = [True, True]
-    for rule in program.rules:
-        spare = [0, 0]
-        for index, term in enumerate(rule.terms):
-            side = int(index >= rule.inputs)
-            bits = spare_bits(program, shapes, term.action)
-            spare[side] += bits or 0
-            may_leave = term.on_success or isinstance(term.action, Comparison)
-            if bits is None or (spare[side] % 8 and side and may_leave):
-                aligned[side] = False
-        aligned = [was and not bits % 8 for was, bits in zip(aligned, spare, strict=True)]
-    return aligned[0], aligned[1]
-
-
-def spare_bits(program: Program, shapes: dict[str, Shape], action: Action) -> int | None:
-    """The size of a term's field, modulo 8, if that is always the same."""
-    if isinstance(action, Reference):
-        kind, size, _ = shapes[action.name]
-        return 0 if kind and kind & BYTES else size and size % 8
-    if not isinstance(action, Descriptor):
-        return 0
-    if not isinstance(action.type, DataType):
-        return None
-    if action.type.unit == 8:
-        return 0
-    unit = constant_size(action._replace(replication=None, indefinite=False))
-    if action.length is None and isinstance(action.value, Value):
-        unit = -(-len(action.value.bits) // action.type.unit) * action.type.unit
-    if unit is None:
-        return None
-    if action.replication is None and not action.indefinite:
-        return unit % 8
-    return None if unit % 8 or (action.indefinite and program.dialect == 138) else 0
+    def field_size(self, action: syntax.Action) -> tuple[int | None, int | None]:
+        """The size of a term's field, and that size modulo 8. Each is None if it can vary."""
+        if isinstance(action, syntax.Reference):
+            kind, size = self.names[action.name]
+            return size, 0 if kind and kind.unit == 8 else size and size % 8
+        if not isinstance(action, syntax.Descriptor):
+            return 0, 0
+        if not isinstance(action.type, DataType):
+            return None, None
+        kind, value, length = action.type, action.value, action.length
+        if length is None and isinstance(value, Value | None) and (value is None or kind.unit < 8):
+            length = 1 if value is None else -(-len(value.bits) // kind.unit)
+        unit = length * kind.unit if isinstance(length, int) and kind.alphabet != "utf8" else None
+        if unit is not None and action.replication is None and not action.indefinite:
+            return unit, unit % 8
+        by_units = action.indefinite and self._program.dialect == 138
+        return None, 0 if kind.unit == 8 or (unit and not (unit % 8 or by_units)) else None
