@@ -1,16 +1,15 @@
-"""The jobs of the forms benchmark: a form, its input, and other ways to do the same."""
+"""Forms as people write them, each with its input and other ways to do the same job."""
 
+import csv
+import io
 import itertools
 import random
-import re
 import shutil
 import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import construct
-
-from drs.forms import catalog
 
 TO_ASCII = bytes(range(256)).decode("cp037").replace("\x85", "\n").encode("ascii", "replace")
 # Characters on which code page 037 and the table built into dd agree.
@@ -24,7 +23,8 @@ class Job:
     sample: bytes
     """Input that is still valid when repeated."""
     peers: dict[str, Callable[[bytes], bytes]]
-    targets: dict[str, float] = field(default_factory=dict)
+    """The first is plain Python."""
+    targets: dict[str, float] = field(default_factory=lambda: {"Python": 1})
     """The least acceptable speed, as a multiple of each peer's."""
     megabytes: int = 2
 
@@ -82,54 +82,115 @@ def count_and_text(data):
     return bytes(out)
 
 
-def rdw_to_lines(data):
-    out, start = [], 0
-    while start < len(data):
-        end = start + (data[start] << 8 | data[start + 1])
-        out.append(data[start + 4 : end].translate(TO_ASCII))
-        start = end
-    return b"\n".join(out) + b"\n"
+def fields_to_csv(count):
+    """A job of so many fixed fields, which are 4 to 12 characters wide."""
+    widths = [4 + 7 * index % 9 for index in range(count)]
+    ends = list(itertools.accumulate(widths))
+    spans = [slice(end - width, end) for end, width in zip(ends, widths, strict=True)]
 
-
-def pack(data):
-    out = bytearray()
-    for run in re.finditer(rb"(?s)(.)\1{0,254}", data):
-        start, end = run.span()
-        out.append(end - start)
-        out.append(data[start])
-    return bytes(out)
-
-
-def unpack(data):
-    return b"".join([data[i + 1 : i + 2] * data[i] for i in range(0, len(data), 2)])
-
-
-def words_to_text(shifts, mask, add):
     def run(data):
-        out = bytearray()
-        for i in range(0, len(data), 9):
-            pair = int.from_bytes(data[i : i + 9])
-            out += bytes([(pair >> shift & mask) + add for shift in shifts])
-        return bytes(out.replace(b"\0", b""))
+        data, size = data.translate(TO_ASCII), ends[-1]
+        records = (data[at : at + size] for at in range(0, len(data), size))
+        return b"".join([b",".join([record[span] for span in spans]) + b"\n" for record in records])
 
-    return run
+    inputs = ", ".join(f"F{index}(,E,,{width})" for index, width in enumerate(widths))
+    outputs = ', (,A,A",",), '.join(f"(,A,F{index},)" for index in range(count))
+    dialect = "/*dialect 64*/" * (count > 256)
+    source = f'{dialect}{inputs} : {outputs}, (,X,X"0A",);'
+    sample = text(random.Random(count), 40 * ends[-1])
+    return Job(f"{count} fixed fields to CSV", source, sample, {"Python": run})
 
 
-def as_words(characters):
-    bits = "".join(
-        "".join(f"{code:07b}" for code in characters[i : i + 5]) + "0"
-        for i in range(0, len(characters), 5)
+def delimited_fields(chance):
+    """A job that reverses the order of 45 fields, and changes their delimiter."""
+    inputs = ', (,A,A"|",), '.join(f"F{index}(#,A,,1)" for index in range(45))
+    outputs = ', (,A,A";",), '.join(f"F{index}" for index in reversed(range(45)))
+    rows = ([text(chance, chance.randrange(16), "ascii") for _ in range(45)] for _ in range(60))
+    return Job(
+        "45 delimited fields",
+        f'{inputs}, END(,X,X"0A",) : {outputs}, END;',
+        b"".join(b"|".join(row) + b"\n" for row in rows),
+        {
+            "Python": lambda data: b"".join(
+                [b";".join(line.split(b"|")[::-1]) + b"\n" for line in data.splitlines()]
+            )
+        },
     )
+
+
+def accounts_to_csv(data):
+    out = []
+    for start in range(0, len(data), 125):
+        names = data[start : start + 100].translate(TO_ASCII)
+        row = [names[at : at + 10] for at in range(0, 100, 10)]
+        for at in range(start + 100, start + 125, 5):
+            digits = data[at : at + 5].hex()
+            sign = b"-" if digits[9] == "d" else b""
+            row.append(b"%b%d.%02d" % (sign, *divmod(int(digits[:9]), 100)))
+        out.append(b",".join(row) + b"\n")
+    return b"".join(out)
+
+
+def accounts(chance):
+    """Jobs with ten text fields and five packed amounts, in RFC 166's terms and in dialect 64."""
+    amounts = [f"{chance.randrange(1, 10**9):09}{chance.choice('cd')}" for _ in range(800)]
+    sample = b"".join(
+        text(chance, 100) + bytes.fromhex("".join(amounts[at : at + 5])) for at in range(0, 800, 5)
+    )
+    texts = ", ".join(f"T{index}(,E,,10)" for index in range(10))
+    columns = ', (,A,A",",), '.join(f"(,A,T{index},)" for index in range(10))
+
+    def by_digits(name):
+        digits = ", ".join(f"{name}{index}(,X,,1), ({name}{index} .LE. 9)" for index in range(9))
+        whole = "*10+".join(f"{name}{index}" for index in range(7))
+        return (
+            f"{digits}, {name}S(,X,,1)",
+            f'({name}S-12,A,A"-",1), (,A,{whole},), (,A,A".",), (,A,{name}7,1), (,A,{name}8,1)',
+        )
+
+    def in_one_term(name):
+        return f"{name}(,SP.2,,5)", f"(,A,{name},)"
+
+    for title, dialect, terms in [("", 166, by_digits), (", dialect 64", 64, in_one_term)]:
+        inputs, outputs = zip(*map(terms, "ABCDE"), strict=True)
+        row = ', (,A,A",",), '.join([columns, *outputs])
+        source = f'/*dialect {dialect}*/ {texts}, {", ".join(inputs)} : {row}, (,X,X"0A",);'
+        name = f"Ten text fields and five packed amounts{title}"
+        yield Job(name, source, sample, {"Python": accounts_to_csv})
+
+
+def trimmed_csv(data):
+    out = io.StringIO()
+    text = data.decode("cp037")
+    rows = (
+        [text[at : at + 20].rstrip(" ") for at in range(start, start + 80, 20)]
+        for start in range(0, len(text), 80)
+    )
+    csv.writer(out, lineterminator="\n").writerows(rows)
+    return out.getvalue().encode()
+
+
+def counted_bytes(data):
+    out, at = [], 0
+    while at < len(data):
+        end = at + 1 + data[at]
+        out.append(data[at + 1 : end])
+        at = end
+    return b"".join(out)
+
+
+def seven_bit_codes(data):
+    codes = {ord("0") + digit: f"{11 * digit + 5:07b}" for digit in range(10)}
+    bits = "".join([codes[byte] for byte in data])
     return int(bits, 2).to_bytes(len(bits) // 8)
 
 
 def jobs():
     chance = random.Random(166)
     lines = [text(chance, chance.randrange(10, 80)) for _ in range(500)]
-    letters = itertools.islice(itertools.cycle(b"\xc1\x40\xf0\x5c\xd2"), 2000)
-    runs = b"".join(bytes([code]) * chance.choice([1, 1, 1, 2, 3, 8, 30]) for code in letters)
+    names = [text(chance, chance.randrange(18)) + b"\x51" * (n % 5 == 0) for n in range(1000)]
+    counts = [chance.randrange(5) for _ in range(7000)]
     fixed = {"Python": 1, "construct": 5}
-    quarter = {"Python": 0.25}
     return [
         Job(
             "Transpose 50-byte records",
@@ -175,55 +236,33 @@ def jobs():
             fixed,
         ),
         Job(
-            "EBCDIC to ASCII",
-            catalog.source("e2a"),
-            text(chance, 20_000),
-            {
-                "translate": lambda data: data.translate(TO_ASCII),
-                **by_command("iconv", "-f", "IBM037", "-t", "ASCII"),
-                **by_command("dd", "conv=ascii", "bs=64k"),
-            },
-            {"translate": 0.25, "iconv": 0.5},
-            megabytes=16,
-        ),
-        Job(
-            "EBCDIC to ASCII, half substituted",
-            catalog.source("e2a"),
-            bytes(chance.choices(range(255), k=20_000)),
-            {"translate": lambda data: data.translate(TO_ASCII)},
-            {"translate": 0.25},
-            megabytes=16,
-        ),
-        Job(
             "Variable records, delimited",
             'TEXT(#,E,,1), (,X,X"FF",2) : (,B,L(TEXT),8), (,A,TEXT,);',
             b"".join(line + b"\xff" for line in lines),
             {"Python": count_and_text},
-            quarter,
+        ),
+        fields_to_csv(60),
+        delimited_fields(chance),
+        *accounts(chance),
+        Job(
+            "Trimmed fields to quoted UTF-8, dialect 64",
+            "/*dialect 64*/ A(,E,,20), B(,E,,20), C(,E,,20), D(,E,,20) : "
+            + ', (,A,A",",), '.join(f"(,CSV,RTRIM({name}),)" for name in "ABCD")
+            + ', (,X,X"0A",);',
+            b"".join(name.ljust(20, b"\x40") for name in names),
+            {"Python": trimmed_csv},
         ),
         Job(
-            "Variable records, RDW",
-            catalog.source("rdw"),
-            b"".join((len(line) + 4).to_bytes(2) + b"\0\0" + line for line in lines),
-            {"Python": rdw_to_lines},
-            quarter,
-        ),
-        Job("Pack", catalog.source("pack"), runs, {"Python": pack}, quarter, megabytes=1),
-        Job(
-            "Unpack", catalog.source("unpack"), pack(runs), {"Python": unpack}, quarter, megabytes=1
+            "Counted bytes",
+            "N(,B,,8), K(,B,,N*8) : K;",
+            b"".join(bytes([count]) + chance.randbytes(count) for count in counts),
+            {"Python": counted_bytes},
         ),
         Job(
-            "36-bit words, 7-bit text",
-            catalog.source("pdp10"),
-            as_words(text(chance, 19_997, "ascii") + bytes(3)),
-            {"Python": words_to_text([65, 58, 51, 44, 37, 29, 22, 15, 8, 1], 127, 0)},
-            quarter,
-        ),
-        Job(
-            "36-bit words, SIXBIT",
-            catalog.source("sixbit"),
-            chance.randbytes(9 * 2000),
-            {"Python": words_to_text(range(66, -1, -6), 63, 32)},
-            quarter,
+            "A ten-entry table with 7-bit output",
+            " ".join(f'1{n} (,A,A"{n}",1) : (,B,{11 * n + 5},7 : U(10));' for n in range(10)),
+            bytes(chance.choices(b"0123456789", k=20_000)),
+            {"Python": seven_bit_codes},
+            megabytes=1,
         ),
     ]
