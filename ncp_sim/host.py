@@ -75,7 +75,7 @@ class Host:
         background = clock.background if isinstance(clock, Clock) else clock
         limits = text_limit, allocation_limit
         self.ncp = Ncp(Context(site, self._to_imp, clock, background, trace, *limits))
-        self._crashed = False
+        self.crashed = False
         self._imp_ready = True
         self.link = plug_in(self)
         """Its interface to its IMP. This is not one of the NCP's numbered links."""
@@ -152,7 +152,7 @@ class Host:
 
     def set_crashed(self, crashed: bool) -> None:
         """Crash or restart. A crash breaks every connection, but the listeners survive it."""
-        self._crashed = crashed
+        self.crashed = crashed
         self.link.set_ready(not crashed)
         self._start_or_stop()
 
@@ -166,7 +166,7 @@ class Host:
         self._start_or_stop()
 
     def _start_or_stop(self) -> None:
-        if self._crashed:
+        if self.crashed:
             self.ncp.stop(f"site {format_site(self.site)} has crashed")
         elif not self._imp_ready:
             self.ncp.stop(f"the IMP of site {format_site(self.site)} is down")

@@ -10,8 +10,15 @@ The server:
 - `offload` runs the DRS's parsing and disk access in threads.
 - `gc_tuner` keeps garbage collections short while large forms are in memory.
 
-The ways in for a person:
+The callers:
 
+- `caller` is one person or program that has come in by a TCP port.
+- `roster` gives each caller a host, and logs callers and their jobs.
+- `operator` lists callers, jobs and links, ends them, and cuts and restores the network.
+
+The ways in:
+
+- `gateway` carries a caller on `--gateway` to an ICP socket.
 - `control` carries a caller on `--control` to the DRS.
 - `terminal` gives a console to a caller on `--terminal`.
 - `stdio` gives a console to this process's own terminal, for `drs console`.

@@ -99,6 +99,7 @@ class Console:
         self.waiters = Waiters()
         """These are woken whenever the user types, or the screen or a connection changes."""
         self._screen = screen
+        self._caller = context.caller
         self._commands = Commands(self, context, local)
         self._editor = Keyboard()
         self._lines: deque[bytes | TooLong | _Keys] = deque()
@@ -118,6 +119,8 @@ class Console:
     # The screen calls these.
 
     def typed(self, data: bytes) -> None:
+        if self._caller is not None:
+            self._caller.note_activity()
         before, *after = _ESCAPE_KEY.split(data, 1) if self._raw else [data]
         (self._keys_typed if self._keys_go_to else self._lines_typed)(before)
         if after:
@@ -321,12 +324,16 @@ class Console:
         if not connection.number:
             connection.number = next(self._numbers)
             self.connections[connection.number] = connection
+            if self._caller is not None:
+                self._caller.sockets.add(connection.transport.getHost().socket)
             self.display.notice(f"{connection.number} open: {connection}")
             self.display.set_source(connection.number)
             if self.blocked:
                 connection.transport.pauseProducing()
         elif not connection.connected and connection.number in self.connections:
             del self.connections[connection.number]
+            if self._caller is not None:
+                self._caller.sockets.discard(connection.transport.getHost().socket)
             if connection.passes_escapes:
                 self.display.restore()
             ending = f"broken: {connection.error}" if connection.error else "closed"

@@ -8,11 +8,13 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
+from drs.live.gateway import CallerGateway
 from drs.live.keyboard import Keyboard, LineEncoder, decode_keys
+from drs.live.roster import Roster
 from drs.protocol.replies import Answer, ConnectAck, Information, ReplyReader, encode_replies
 from drs.protocol.requests import MAX_LINE
 from ncp_sim import Address
-from ncp_sim.bridge import HostPool, NcpEnd, TcpEnd, TcpGateway
+from ncp_sim.bridge import NcpEnd, TcpEnd
 from ncp_sim.telnet import TooLong
 from ncp_sim.telnet.new_telnet import NewTelnet, escape_iac
 from ncp_sim.wire.addressing import receive_socket_of
@@ -20,7 +22,7 @@ from ncp_sim.wire.addressing import receive_socket_of
 _LINES = re.compile(rb"[^\n]*\n|[^\n]+")
 
 
-class ControlGateway(TcpGateway):
+class ControlGateway(CallerGateway):
     """A TCP connection to `--control`, which is carried to the DRS as a control connection.
 
     It starts as text: what the caller types is edited into lines of ASCII. If a CONNECT takes the
@@ -34,15 +36,16 @@ class ControlGateway(TcpGateway):
     `gateways` holds all the server's gateways, each under its own site and receive socket.
     """
 
+    kind = "control"
+
     def __init__(
         self,
         clock: IReactorTime,
         tcp_connections: set[TcpEnd],
-        pool: HostPool,
-        target: Address,
+        roster: Roster,
         gateways: dict[Address, "ControlGateway"],
     ) -> None:
-        super().__init__(clock, tcp_connections, pool, target)
+        super().__init__(clock, tcp_connections, roster, roster.drs)
         self._gateways = gateways
         self._address: Address | None = None
         # With every option refused, `telnet` edits and echoes its own lines. No option is offered,
@@ -57,6 +60,8 @@ class ControlGateway(TcpGateway):
         self._notes: dict[int, str] = {}
         self._hidden_answers: set[int] = set()
         self._held = b""
+        self._untold: list[Information] = []
+        """Lines from the operator, which wait for the end of a line from the DRS."""
 
     def join(self, network: NcpEnd) -> None:
         self._address = network.transport.getHost()
@@ -85,7 +90,8 @@ class ControlGateway(TcpGateway):
 
     def deliver(self, data: bytes) -> None:
         if not self._is_party:
-            data = b"".join(map(self._annotate_reply, _LINES.findall(data)))
+            pieces = _LINES.findall(data)
+            data = b"".join(self._annotate_reply(piece) + self._take_untold() for piece in pieces)
         self.write(escape_iac(data) if self._telnet.spoken else data)
         self._leave_if_answered()
 
@@ -98,6 +104,18 @@ class ControlGateway(TcpGateway):
         self.write(f"{start} {what} the DRS: {cause}\r\n".encode("ascii", "replace"))
         self.hang_up()
 
+    def tell(self, text: str) -> None:
+        if not self._is_party:
+            self._untold.append(Information(text))
+            self.write(self._take_untold())
+
+    def disconnect(self, reason: str) -> None:
+        self.broken(reason)
+        self.expel()
+        if self.network is not None:
+            self.network.tcp = None
+            self.network.transport.abortConnection()
+
     def dismiss(self) -> None:
         if not self.output_over:
             self.broken("the server is stopping")
@@ -108,6 +126,12 @@ class ControlGateway(TcpGateway):
         super().connectionLost(reason)
         if self._address is not None and self._gateways.get(self._address) is self:
             del self._gateways[self._address]
+
+    def _take_untold(self) -> bytes:
+        if self._reader.unfinished or not self._untold:
+            return b""
+        lines, self._untold = self._untold, []
+        return encode_replies(*lines)
 
     def _leave_if_answered(self) -> None:
         """After Ctrl-D, close once every line has its answer. Like QUIT, it waits for no job."""

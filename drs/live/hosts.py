@@ -56,15 +56,15 @@ class Hosts:
         self.added_imps: list[str] = []
         """A line for the operator about each IMP that `--host-port` has added to the map."""
         self._scenario = scenario
-        self._network: Network | None = None
+        self.network: Network | None = None
         site = scenario.drs_site if scenario else DRS_SITE
         with checking_option("--site", settings.site):
             self.drs = Address(self.map.site(settings.site or site), DRS_SOCKET)
         if settings.imp is None:
             self._add_missing_imps(settings)
-            self._network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
-            self.trace = self._network.trace
-            self._add_host_ports(self._network, settings)
+            self.network = Network(self.seed, map=self.map, clock=clock, speed=settings.speed)
+            self.trace = self.network.trace
+            self._add_host_ports(self.network, settings)
         elif settings.host_port:
             raise SettingError("--host-port needs our subnet, which --imp replaces: give only one")
         else:
@@ -77,23 +77,23 @@ class Hosts:
 
     @property
     def all(self) -> list[Host]:
-        return self._network.hosts if self._network else [self._only_host]
+        return self.network.hosts if self.network else [self._only_host]
 
     @property
     def route(self) -> Callable[[int, int], list[str]] | None:
         """Our subnet's `Network.route`, if there is such a subnet."""
-        return self._network.route if self._network else None
+        return self.network.route if self.network else None
 
     def is_simulated(self, site: int) -> bool:
-        if self._network is None:
+        if self.network is None:
             return site == self._only_host.site
         return all(binding.site != site for binding in self.udp_bindings)
 
     def host(self, site: int) -> Host:
         """The host at a site. Raises `ValueError` unless it is simulated here."""
-        if self._network is not None:
+        if self.network is not None:
             self.require_reachable(site)
-            return self._network.host(site)
+            return self.network.host(site)
         if site != self._only_host.site:
             raise ValueError(
                 f"with --imp, the only host here is at site {self._only_host.site:02X}"
@@ -114,11 +114,11 @@ class Hosts:
 
     def require_reachable(self, site: int) -> None:
         """Raise `ValueError` for a site whose IMP is not on our subnet's map."""
-        if self._network is not None:
+        if self.network is not None:
             self.map.require_imp(site)
 
     def pool(self) -> HostPool:
-        return HostPool(self.all, partial(_hops, self._network) if self._network else lambda *_: 0)
+        return HostPool(self.all, partial(_hops, self.network) if self.network else lambda *_: 0)
 
     def start_actors(self) -> dict[str, Address]:
         """Start a scenario's services, and return by name those that a console can call."""
@@ -160,8 +160,8 @@ class Hosts:
         """Greet the outside hosts or IMP. Call this once their UDP ports are open."""
         for binding in self.udp_bindings:
             binding.udp_link.start()
-        if self._network is not None and self.is_simulated(self.drs.site):
-            self._network.clock.callLater(_SEARCH_AFTER, self._ping_unheard_hosts)
+        if self.network is not None and self.is_simulated(self.drs.site):
+            self.network.clock.callLater(_SEARCH_AFTER, self._ping_unheard_hosts)
 
     def _ping_unheard_hosts(self) -> None:
         """Find the hosts that were up before us, and so end their connections with the last DRS."""

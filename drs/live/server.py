@@ -18,10 +18,13 @@ from twisted.logger import Logger
 
 from drs.live.context import ConsoleContext
 from drs.live.control import ControlGateway, note_dummy_taken
+from drs.live.gateway import CallerGateway
 from drs.live.hints import socket_hint
 from drs.live.hosts import Hosts, UdpBinding
 from drs.live.logs import Logs
 from drs.live.offload import ThreadRunner
+from drs.live.operator import Operator
+from drs.live.roster import Roster
 from drs.live.settings import (
     SettingError,
     Settings,
@@ -37,7 +40,7 @@ from drs.service import FormStore, Service, StoreError
 from drs.text import printable
 from drs.waiting import poll
 from ncp_sim import Address
-from ncp_sim.bridge import ReverseProxyFactory, TcpEnd, TcpGateway
+from ncp_sim.bridge import ReverseProxyFactory, TcpEnd
 
 _BACKLOG = 1024
 _LONGEST_DATAGRAM = 65_535
@@ -69,7 +72,7 @@ class Server:
         self._tcp_connections: set[TcpEnd] = set()
         self._gateways: dict[Address, ControlGateway] = {}
         self._tcp_ports: list[Any] = []
-        self._service: Service | None = None
+        self._services: list[Service] = []
         self._files: dict[Path, str] = {}
         """The files that a log must not overwrite, each with the words that describe it."""
         self._opened = ExitStack()
@@ -87,10 +90,11 @@ class Server:
         """Abort the jobs, wait briefly for their TERMINATEs to arrive, and reset what is left."""
         for listener in self._tcp_ports:
             listener.stopListening()
-        if self._service is not None:
-            self._service.stop()
-            ncp = self._service.host.ncp
-            await self._wait_briefly(lambda: not ncp.connections)
+        for service in self._services:
+            service.stop()
+        await self._wait_briefly(
+            lambda: not any(service.host.ncp.connections for service in self._services)
+        )
         for end in self._tcp_connections:
             end.dismiss()
         await self._wait_briefly(
@@ -119,7 +123,9 @@ class Server:
         for text in settings.expose:
             self._expose(text)
         services = hosts.start_standard_services() | actors | {"drs": hosts.drs}
-        self.context = ConsoleContext(hosts.pool(), services, Traffic(hosts.trace), hosts.route)
+        roster = Roster(hosts.pool(), hosts.drs)
+        self.context = ConsoleContext(roster, services, Traffic(hosts.trace), hosts.route)
+        self.operator = Operator(hosts, roster, self._services)
         self._open_tcp_ports()
         for binding in hosts.udp_bindings:
             self._open_udp_port(binding)
@@ -129,10 +135,16 @@ class Server:
             codepage = self._scenario.codepage if self._scenario else "037"
             offload = ThreadRunner(self._reactor)
             taken = partial(note_dummy_taken, self._gateways)
-            self._service = Service(
-                drs_host, self._open_store(), codepage=codepage, offload=offload, dummy_taken=taken
+            service = Service(
+                drs_host,
+                self._open_store(),
+                codepage=codepage,
+                offload=offload,
+                dummy_taken=taken,
+                policy=roster,
             )
-            self._service.listen_for_terminals()
+            service.listen_for_terminals()
+            self._services.append(service)
         self._open_log_files()
         hosts.start_links()
         for line in hosts.added_imps:
@@ -151,10 +163,10 @@ class Server:
         self.listeners.append(f"expose {address} from {words}")
 
     def _open_tcp_ports(self) -> None:
-        settings, pool = self._settings, self.context.pool
+        settings, roster = self._settings, self.context.roster
         common = self._reactor, self._tcp_connections
         if settings.control is not None:
-            control = partial(ControlGateway, *common, pool, self.hosts.drs, self._gateways)
+            control = partial(ControlGateway, *common, roster, self._gateways)
             self.listeners.append(f"control {self._listen('--control', settings.control, control)}")
         if settings.terminal is not None:
             terminal = partial(TerminalSession, *common, self.context)
@@ -165,7 +177,7 @@ class Server:
             with checking_option("--gateway", text):
                 port, target = parse_gateway(text, self.hosts.map)
                 self.hosts.require_reachable(target.site)
-            words = self._listen("--gateway", port, partial(TcpGateway, *common, pool, target))
+            words = self._listen("--gateway", port, partial(CallerGateway, *common, roster, target))
             self.listeners.append(f"gateway {words} to {target}")
             if hint := socket_hint(target, self.context.services.values()):
                 _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)

@@ -5,16 +5,13 @@ from twisted.internet.interfaces import IReactorTime
 from twisted.internet.protocol import connectionDone
 from twisted.python.failure import Failure
 
+from drs.live.caller import Caller
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
 from drs.live.keyboard import decode_keys
 from ncp_sim import Unavailable
-from ncp_sim.bridge import Lease, TcpEnd
+from ncp_sim.bridge import TcpEnd
 from ncp_sim.telnet.new_telnet import NewTelnet
-
-# The links reserved for each caller. Figures 2, 3 and 4 of RFC 166 together take a control
-# connection, a dummy connection and one call from the DRS.
-_LINKS = 3
 
 
 class TerminalSession(TcpEnd):
@@ -26,18 +23,19 @@ class TerminalSession(TcpEnd):
         super().__init__(clock, tcp_connections)
         self._context = context
         self._telnet = NewTelnet(self.write, blocked=lambda: self.blocked)
-        self._lease: Lease | None = None
+        self._caller: Caller | None = None
         self._console: Console | None = None
 
     def connectionMade(self) -> None:
         super().connectionMade()
         try:
-            self._lease = self._context.pool.lease(self._context.services["drs"].site, _LINKS)
+            caller = self._context.roster.admit("terminal", self.transport.getPeer().host, self)
         except Unavailable as error:
             self.show(f"[{error}]\n")
             self.hang_up()
         else:
-            self._console = Console(self._context, self._lease.host, self)
+            self._caller = caller
+            self._console = Console(self._context.for_caller(caller), caller.host, self)
 
     def show(self, text: str) -> None:
         self.write(text.replace("\n", "\r\n").encode())
@@ -61,15 +59,22 @@ class TerminalSession(TcpEnd):
         if self._console is not None:
             self._console.set_blocked(blocked)
 
-    def dismiss(self) -> None:
+    def tell(self, text: str) -> None:
+        if self._console is not None:
+            self._console.display.notice(text)
+
+    def disconnect(self, reason: str) -> None:
         if self._console is not None:
             self._console.screen_closed()
-            self._console.display.notice("the server is stopping")
-        self.hang_up()
+        self.tell(reason)
+        self.expel()
+
+    def dismiss(self) -> None:
+        self.disconnect("the server is stopping")
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         super().connectionLost(reason)
         if self._console is not None:
             self._console.screen_closed()
-        if self._lease is not None:
-            self._lease.release()
+        if self._caller is not None:
+            self._caller.leave()

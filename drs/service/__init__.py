@@ -7,6 +7,7 @@ Talking to a user:
 - `terminal` is a control connection that echoes and edits, for the TELNET sockets.
 - `finger` reports who is using the service.
 - `session` carries out each line, once `drs.protocol` has parsed it.
+- `policy` has the points at which a server can watch its users, or limit them.
 - `definition` collects a form's text between DEFFORM and ENDFORM.
 
 Keeping forms:

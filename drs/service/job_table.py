@@ -10,6 +10,7 @@ from drs.protocol.requests import PartySpec
 from drs.service.control import ControlConnection
 from drs.service.job import Job
 from drs.service.parties import ConnectAttempt
+from drs.service.policy import Policy
 from drs.service.relay import Relay
 from drs.service.scheduler import Scheduler
 from ncp_sim import Address, Host
@@ -21,8 +22,9 @@ _STOPPING = "stopped because the service is shutting down"
 class JobTable:
     """The jobs of one service, by number, and the control connections that could be dummies."""
 
-    def __init__(self, host: Host, dummy_taken: Callable[[Address], None]) -> None:
+    def __init__(self, host: Host, dummy_taken: Callable[[Address], None], policy: Policy) -> None:
         self.host = host
+        self.policy = policy
         self.running: dict[int, Job] = {}
         self.controls: dict[Address, ControlConnection] = {}
         """The open control connections, any of which method C may name."""
@@ -64,16 +66,19 @@ class JobTable:
             ConnectAttempt(party, self._dummy(uid, issuer, party) if party.method == "C" else None)
             for party in (user, server)
         ]
+        self.policy.check_job(issuer, uid, (user, server))
         number = next(self._numbers)
         job = Job(
             number, uid, self.host, self._scheduler, attempts, forms, terminated, self._forget
         )
         self.running[number] = job
+        self.policy.job_created(issuer, job)
         await job.connect()
         for party in user, server:
             if party.method == "C":
                 self._dummy_taken(Address(party.site, receive_socket_of(party.socket)))
         self._emit(job, issuer)
+        self.policy.job_started(job)
         return job
 
     def stop(self) -> None:
@@ -109,6 +114,7 @@ class JobTable:
 
     def _forget(self, job: Job) -> None:
         del self.running[job.number]
+        self.policy.job_ended(job)
 
     def _emit(self, job: Job, issuer: ControlConnection) -> None:
         user, server = (

@@ -12,6 +12,7 @@ from drs.service.control import ControlConnection
 from drs.service.finger import FINGER_SOCKET, Finger
 from drs.service.job import Job
 from drs.service.job_table import JobTable
+from drs.service.policy import Policy
 from drs.service.repository import FormRepository, Offload
 from drs.service.session import Session
 from drs.service.store import FormStore
@@ -29,6 +30,7 @@ class Service:
     Without a `store`, forms last as long as the service. `offload` runs a slow function and gives
     a Deferred: on a real reactor, pass one that uses a thread. `dummy_taken` is told the
     user's receive socket of each connection that method C takes, before any data is sent on it.
+    `policy` is told of each job, and may refuse what a user asks.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Service:
         codepage: str = "037",
         offload: Offload = maybeDeferred,
         dummy_taken: Callable[[Address], None] = lambda user: None,
+        policy: Policy | None = None,
     ) -> None:
         if not is_send_socket(socket):
             raise ValueError(
@@ -50,7 +53,7 @@ class Service:
         self.store = FormStore() if store is None else store
         self._own_store = store is None
         self._forms = FormRepository(self.store, codepage, offload)
-        self._jobs = JobTable(host, dummy_taken)
+        self._jobs = JobTable(host, dummy_taken, policy or Policy())
         self._make_session = partial(Session, self._forms, self._jobs)
         self._sockets: list[int] = []
         self._listen(
@@ -75,6 +78,12 @@ class Service:
     def job_count(self) -> int:
         """The jobs that are connecting, running or closing."""
         return len(self._jobs.running)
+
+    @property
+    def users(self) -> dict[Address, str]:
+        """The user ID of each control connection that has one, by the user's receive socket."""
+        controls = self._jobs.controls.items()
+        return {user: uid for user, control in controls if (uid := control.session.uid)}
 
     def job(self, number: int) -> Job:
         """One of those jobs, by the number that it has in the trace."""

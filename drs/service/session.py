@@ -45,7 +45,9 @@ class Session:
         """Carry out one line and acknowledge it, or raise `Nak`."""
         words = ""
         if self.uid is None:
-            self.uid = requests.parse_uid(line)
+            uid = requests.parse_uid(line)
+            self._jobs.policy.check_uid(self._control, uid)
+            self.uid = uid
         elif self._definition is not None:
             words = await self._continue_definition(self.uid, self._definition, line)
         elif requests.normalize(line):

@@ -95,6 +95,12 @@ class TcpEnd(Protocol):
         self.set_reading(True)
         self._close_when_done()
 
+    def expel(self) -> None:
+        """Hang up, and reset the connection if the other side does not soon take the output."""
+        self.hang_up()
+        if self.connected and not self.flushed:
+            self._linger.start(_LINGER, self.reset)
+
     def reset(self) -> None:
         if self.connected:
             self.output_over = True
@@ -258,7 +264,7 @@ class TcpGateway(_Spliced):
     ) -> None:
         super().__init__(clock, everyone)
         self._pool = dialler
-        self._target = target
+        self.target = target
         self._lease: Lease | None = None
         self._calling: Deferred[None] | None = None
 
@@ -273,12 +279,16 @@ class TcpGateway(_Spliced):
         if self._lease is not None:
             self._lease.release()
 
+    def place(self) -> Lease:
+        """Choose the host to call from, or raise `Unavailable`."""
+        return self._pool.lease(self.target.site)
+
     async def _call(self) -> None:
         try:
-            self._lease = self._pool.lease(self._target.site)
-            await self._pool.call(self._lease.host, self._target, NcpEnd(self.join))
+            self._lease = self.place()
+            await self._pool.call(self._lease.host, self.target, NcpEnd(self.join))
         except ConnectError as error:
-            _log.warn("a call to {target} failed: {error}", target=self._target, error=error)
+            _log.warn("a call to {target} failed: {error}", target=self.target, error=error)
             self.broken(str(error))
         except CancelledError:
             pass

@@ -85,6 +85,14 @@ class Ncp:
         """Whether there is a link left on which to receive from a site."""
         return len(self._peer(site).receivers) < len(LINKS)
 
+    def links_in_use(self) -> dict[int, int]:
+        """The number of links in use with each site that has any, in the busier direction."""
+        return {
+            site: max(len(peer.senders), len(peer.receivers))
+            for site, peer in self._peers.items()
+            if peer.senders or peer.receivers
+        }
+
     def require_link(self, site: int) -> None:
         """Raise `Unavailable` if there is no link left on which to receive from a site."""
         self._peer(site).free_link()

@@ -75,7 +75,7 @@ def user():
 
 @pytest.fixture(params=[None, 5], ids=["short", "long"])
 def outside(request, user):
-    outside = OutsideHost(user.hosts._network, request.param)
+    outside = OutsideHost(user.hosts.network, request.param)
     yield outside
     assert outside.unreadable == []
 

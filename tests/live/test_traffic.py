@@ -56,7 +56,7 @@ def test_route_follows_the_lines_that_are_up():
     user = VirtualConsole()
     assert user.type("@route") == ["[to UCSB-75, 2 hops: RAND > UCLA > UCSB]"]
     assert user.type("@route 47") == ["[to RAND-10, 0 hops: RAND]"]
-    user.hosts._network.faults.cut("UCLA", "UCSB")
+    user.hosts.network.faults.cut("UCLA", "UCSB")
     user.take(30)
     assert user.type("@route UCSB-75") == ["[to UCSB-75, 3 hops: RAND > UCLA > SRI > UCSB]"]
     assert user.type("@route 3F") == ["[no route leads to 3F]"]

@@ -4,6 +4,7 @@ from drs.live import Settings
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
 from drs.live.hosts import Hosts
+from drs.live.roster import Roster
 from drs.live.traffic import Traffic
 from drs.service import Service
 from ncp_sim import Clock
@@ -18,7 +19,7 @@ class VirtualConsole:
         self.service = Service(hosts.host(3))
         services = hosts.start_standard_services() | {"drs": hosts.drs}
         self.context = context = ConsoleContext(
-            hosts.pool(), services, Traffic(hosts.trace), hosts.route
+            Roster(hosts.pool(), hosts.drs), services, Traffic(hosts.trace), hosts.route
         )
         self.shown = ""
         self.reading = True
