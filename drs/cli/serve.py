@@ -56,6 +56,18 @@ _OPTIONS = [
         help="Give each TCP caller a console of its own.",
     ),
     click.option(
+        "--web",
+        callback=_port,
+        metavar="PORT",
+        help="Give each browser a console, the tutorial, a map and a form editor.",
+    ),
+    click.option(
+        "--web-name",
+        multiple=True,
+        metavar="NAME",
+        help="A host name by which browsers reach --web, if it is not this machine's. Repeatable.",
+    ),
+    click.option(
         "--gateway",
         multiple=True,
         metavar="PORT=SITE:SOCKET",

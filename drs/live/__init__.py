@@ -21,6 +21,7 @@ The ways in:
 - `gateway` carries a caller on `--gateway` to an ICP socket.
 - `control` carries a caller on `--control` to the DRS.
 - `terminal` gives a console to a caller on `--terminal`.
+- `web` gives a console, a map and a form editor to a browser on `--web`.
 - `stdio` gives a console to this process's own terminal, for `drs console`.
 - `tty` is that console's screen on a real terminal, with line editing and history.
 - `keyboard` turns what today's terminals send into lines, for all of them.

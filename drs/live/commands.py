@@ -59,6 +59,22 @@ class CommandError(Exception):
     """The error of a typed line that cannot be carried out. Its message is shown to the user."""
 
 
+class CallWatcher:
+    """An object that a console tells of its calls, so that it can pick out the console's traffic.
+
+    This class ignores them.
+    """
+
+    def calling(self) -> None:
+        """The next ICP that starts is the console's."""
+
+    def listening(self, socket: int, listens: bool) -> None:
+        """The console has begun or stopped listening on a socket."""
+
+    def pinging(self, site: int | None) -> None:
+        """The console awaits the ERP from this site, or with None has stopped waiting."""
+
+
 class ConsoleInterface(Protocol):
     """The part of `Console` that the commands use."""
 
@@ -68,6 +84,7 @@ class ConsoleInterface(Protocol):
     current: TelnetConnection | None
     blocked: bool
     waiters: Waiters
+    watcher: CallWatcher
 
     def new_connection(self, socket: int | None = None) -> TelnetConnection: ...
     def require_current(self) -> TelnetConnection: ...
@@ -108,7 +125,7 @@ class Commands:
     def stop(self) -> None:
         """Stop listening for calls, and stop showing traffic."""
         while self._listening:
-            self._listening.popitem()[1].stopListening()
+            self._stop_listening(next(iter(self._listening)))
         self._watch(False)
 
     async def _open(self, rest: str) -> None:
@@ -122,11 +139,19 @@ class Commands:
                 raise CommandError(f"write @open HOST SOCKET, or @open and one of {names}")
         self._console.require_room(len(self._listening))
         connection = self._console.new_connection(target.socket)
-        starting = self._watcher.claim_next_call if self._watcher else lambda: None
         hint = socket_hint(target, self._context.services.values())
         with self._waiting_for(target.site, str(target), hint):
-            await self._context.pool.call(self._host, target, connection, starting)
+            await self._context.pool.call(self._host, target, connection, self._call_starts)
         self._console.current = connection
+
+    def _call_starts(self) -> None:
+        self._console.watcher.calling()
+        if self._watcher is not None:
+            self._watcher.claim_next_call()
+
+    def _stop_listening(self, socket: int) -> None:
+        self._listening.pop(socket).stopListening()
+        self._console.watcher.listening(socket, False)
 
     async def _listen(self, rest: str) -> None:
         self._console.require_room(len(self._listening))
@@ -137,12 +162,13 @@ class Commands:
             raise CommandError(f"something already listens on socket {socket:X}; try {free:X}")
 
         def answer() -> TelnetConnection:
-            self._listening.pop(socket).stopListening()
+            self._stop_listening(socket)
             return self._console.new_connection()
 
         by_icp = is_send_socket(socket)
         endpoint = self._host.server_endpoint if by_icp else self._host.duplex_server_endpoint
         self._listening[socket] = await endpoint(socket).listen(Factory.forProtocol(answer))
+        self._console.watcher.listening(socket, True)
         method = "I" if by_icp else "D"
         self._display.notice(
             f"listening; in a CONNECT you are {self._host.site:02X}, {socket:X}, {method}"
@@ -205,7 +231,11 @@ class Commands:
             self._waiting_for(site, name),
             self._watcher.ping(site) if self._watcher else nullcontext(),
         ):
-            seconds = await self._host.ping(site)
+            self._console.watcher.pinging(site)
+            try:
+                seconds = await self._host.ping(site)
+            finally:
+                self._console.watcher.pinging(None)
         self._display.notice(f"{name} answered in {1000 * seconds:.0f} ms")
 
     def _route(self, rest: str) -> None:

@@ -24,7 +24,7 @@ from twisted.internet.defer import CancelledError, Deferred
 from twisted.internet.error import CannotListenError, ConnectError
 from twisted.logger import Logger
 
-from drs.live.commands import CommandError, Commands
+from drs.live.commands import CallWatcher, CommandError, Commands
 from drs.live.connection import TelnetConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
@@ -84,8 +84,10 @@ class Console:
         *,
         local: bool = False,
         scripted: bool = False,
+        watcher: CallWatcher | None = None,
     ) -> None:
         self.host = host
+        self.watcher = watcher or CallWatcher()
         self.display = Display(screen.show)
         self.connections: dict[int, TelnetConnection] = {}
         self.current: TelnetConnection | None = None

@@ -54,6 +54,10 @@ class LineEncoder:
         self._definition = DefinitionTracker()
 
     @property
+    def is_defining(self) -> bool:
+        return self._definition.name is not None
+
+    @property
     def in_comment_or_literal(self) -> bool:
         return bool(self._definition.unclosed())
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from platformdirs import user_data_path
 from twisted.internet.endpoints import TCP4ClientEndpoint, TCP6ClientEndpoint
@@ -42,6 +42,9 @@ from drs.waiting import poll
 from ncp_sim import Address
 from ncp_sim.bridge import ReverseProxyFactory, TcpEnd
 
+if TYPE_CHECKING:
+    from drs.live.web.site import WebSite
+
 _BACKLOG = 1024
 _LONGEST_DATAGRAM = 65_535
 _UDP_RECEIVE_BUFFER = 1 << 20
@@ -62,11 +65,15 @@ class Server:
     """
 
     def __init__(self, reactor: Any, settings: Settings, scenario: Scenario | None = None) -> None:
+        self._web_names = *settings.web_name, settings.bind
         with checking_option("--bind", settings.bind):
             self._settings = settings = replace(settings, bind=resolve(settings.bind.strip("[]")))
         self.hosts = Hosts(reactor, settings, scenario)
         self.listeners: list[str] = []
         """The DRS's address and each open port, in words."""
+        self.web_address: str | None = None
+        """The address of the page that `--web` serves, for a browser on this machine."""
+        self._web: WebSite | None = None
         self._reactor = reactor
         self._scenario = scenario
         self._tcp_connections: set[TcpEnd] = set()
@@ -97,6 +104,8 @@ class Server:
         )
         for end in self._tcp_connections:
             end.dismiss()
+        if self._web is not None:
+            self._web.dismiss()
         await self._wait_briefly(
             lambda: self.is_quiet() and all(end.flushed for end in self._tcp_connections)
         )
@@ -173,6 +182,8 @@ class Server:
             self.listeners.append(
                 f"terminal {self._listen('--terminal', settings.terminal, terminal)}"
             )
+        if settings.web is not None:
+            self._open_web_port(settings.web)
         for text in settings.gateway:
             with checking_option("--gateway", text):
                 port, target = parse_gateway(text, self.hosts.map)
@@ -182,9 +193,24 @@ class Server:
             if hint := socket_hint(target, self.context.services.values()):
                 _log.warn("--gateway: check {target}{hint}", target=target, hint=hint)
 
+    def _open_web_port(self, port: int) -> None:
+        # This is imported here, so that a server without it starts sooner.
+        from drs.live.web.site import WebSite
+
+        codepage = self._scenario.codepage if self._scenario else "037"
+        self._web = WebSite(self._reactor, self.hosts, self.context, codepage, self._web_names)
+        self._opened.callback(self._web.close)
+        address = self._listen_with("--web", port, self._web.factory)
+        self.listeners.append(f"web http://{address}/")
+        local = address.replace("0.0.0.0:", "127.0.0.1:").replace("[::]", "[::1]")
+        self.web_address = f"http://{local}/"
+
     def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
+        return self._listen_with(name, port, Factory.forProtocol(protocol))
+
+    def _listen_with(self, name: str, port: int, factory: object) -> str:
         """Open a TCP port for the option `name`, and return its address as text."""
-        factory, bind = Factory.forProtocol(protocol), self._settings.bind
+        bind = self._settings.bind
         with _explaining_bind_errors(name, "TCP", bind, port):
             listener = self._reactor.listenTCP(port, factory, _BACKLOG, bind)
         self._tcp_ports.append(listener)

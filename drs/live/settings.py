@@ -44,6 +44,8 @@ class Settings:
     pcap: Path | None = None
     log_limit: int = 100
     """The MiB that a file of `trace`, `capture` or `pcap` holds before a new one is begun."""
+    web: int | None = None
+    web_name: tuple[str, ...] = ()
 
 
 @contextmanager

@@ -62,6 +62,16 @@ function choice(labels, first, chosen) {
   return { element: h("div.choice", buttons), show };
 }
 
+let theme = null;
+
+function themeButton() {
+  const click = () => {
+    const isDark = theme ? theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+    document.documentElement.style.colorScheme = theme = isDark ? "light" : "dark";
+  };
+  return h("button.theme", "◐", { "aria-label": "Light or dark", title: "Light or dark", click });
+}
+
 function facts(pairs) {
   return h(
     "dl.facts",

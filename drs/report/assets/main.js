@@ -1,16 +1,7 @@
 // The frame of each page, and which view the address asks for: #RUN/VIEW, or #RUN/forms/FORM.
 
 const VIEWS = ["Replay", "Terminals", "Data", "Forms", "Expectations"];
-let theme = null;
 let view = null;
-
-function themeButton() {
-  const click = () => {
-    const isDark = theme ? theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
-    document.documentElement.style.colorScheme = theme = isDark ? "light" : "dark";
-  };
-  return h("button.theme", "◐", { "aria-label": "Light or dark", title: "Light or dark", click });
-}
 
 function verdict({ ok }) {
   if (ok === null) return null;

@@ -1,0 +1,147 @@
+"""What one visitor has lately done on the network."""
+
+import pickle
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from drs.events import FormEnded, FormStarted, JobStarted, Role
+from drs.live.commands import CallWatcher
+from drs.live.web.dialogue import Dialogue
+from drs.live.web.routing import Router
+from ncp_sim import events
+from ncp_sim.event_format import TraceEvent
+from ncp_sim.wire import CONTROL_LINK
+
+HISTORY_SECONDS = 600
+_HISTORY_BYTES = 384 << 10
+_MOST_PACKETS = 120
+_MOST_JOBS = 6
+
+
+class Packet(NamedTuple):
+    """One packet's crossing of one line, for the map."""
+
+    message: int
+    from_imp: int
+    to_imp: int
+    kind: Literal["control", "data", "answer", "damaged"]
+
+
+@dataclass
+class Job:
+    """One of the visitor's jobs, for the figure."""
+
+    start: JobStarted | None = None
+    forms: dict[Role, str] = field(default_factory=dict)
+    """The name of the form that reads each party."""
+    running: int = 0
+    """How many of its forms have not ended."""
+
+
+class Activity(CallWatcher):
+    """The recipient of one visitor's events, which keeps a bounded part of them.
+
+    The visitor's console tells it of each call, so that the router can learn what is theirs. It
+    calls `changed` when there is something new for the page to draw.
+    """
+
+    def __init__(self, router: Router, site: int, changed: Callable[[], None]) -> None:
+        self.jobs: dict[tuple[int, int], Job] = {}
+        self.dialogues: dict[int, Dialogue] = {}
+        """The dialogue on each open connection, by its receive socket."""
+        self.listens: list[int] = []
+        """The socket on which the console last listened, if it has."""
+        self._router = router
+        self._site = site
+        self._changed = changed
+        self._closed = False
+        self._packets: deque[Packet] = deque(maxlen=_MOST_PACKETS)
+        self._control_messages: deque[int] = deque(maxlen=32)
+        # These are bytes, not events, so that the garbage collector need not look through them.
+        self._history: deque[bytes] = deque()
+        self._history_bytes = 0
+        router.join(self)
+
+    def close(self) -> None:
+        self._closed = True
+        self._router.leave(self)
+        self._history.clear()
+        self._packets.clear()
+        self.jobs.clear()
+        for dialogue in list(self.dialogues.values()):
+            dialogue.close()
+
+    def take_packets(self) -> list[Packet]:
+        packets = list(self._packets)
+        self._packets.clear()
+        return packets
+
+    @property
+    def has_packets(self) -> bool:
+        return bool(self._packets)
+
+    def history(self) -> list[bytes]:
+        """The latest events, as pickled mappings, after the faults that came before them."""
+        faults = [pickle.dumps(each.to_mapping()) for each in self._router.faults.values()]
+        return [*(each for each in faults if each not in self._history), *self._history]
+
+    # The console calls these.
+
+    def calling(self) -> None:
+        self._router.calling(self)
+
+    def listening(self, socket: int, listens: bool) -> None:
+        self.listens = [socket] if listens else self.listens
+        self._router.listening(self, self._site, socket, listens)
+
+    def pinging(self, site: int | None) -> None:
+        self._router.pinging(self, self._site, site)
+
+    # The router calls this.
+
+    def add(self, event: TraceEvent, packed: bytes) -> None:
+        if self._closed:
+            return
+        self._history.append(packed)
+        self._history_bytes += len(packed)
+        while self._history_bytes > _HISTORY_BYTES:
+            self._history_bytes -= len(self._history.popleft())
+        match event:
+            case events.Hop():
+                self._packets.append(Packet(event.id, *event.imps, self._kind(event)))
+                self._changed()
+            case events.MessageSent() if event.link == CONTROL_LINK:
+                self._control_messages.append(event.id)
+            case events.TelnetText() if event.host == self._site:
+                self.dialogues.setdefault(event.local, Dialogue()).add(event)
+            case events.ConnectionClosed() if event.host == self._site:
+                if dialogue := self.dialogues.pop(event.local, None):
+                    dialogue.close()
+            case JobStarted() | FormStarted() | FormEnded():
+                self._job_event(event)
+                self._changed()
+            case events.FaultEvent():
+                self._changed()
+
+    def _kind(self, hop: events.Hop) -> Literal["control", "data", "answer", "damaged"]:
+        if hop.damaged or hop.packet is None:
+            return "damaged" if hop.damaged else "answer"
+        return "control" if hop.id in self._control_messages else "data"
+
+    def _job_event(self, event: JobStarted | FormStarted | FormEnded) -> None:
+        key = event.host, event.job
+        if isinstance(event, FormEnded):
+            if key in self.jobs:
+                self.jobs[key].running -= 1
+            return
+        job = self.jobs.setdefault(key, Job())
+        if isinstance(event, JobStarted):
+            job.start = event
+        else:
+            job.forms[event.reads] = event.name
+            job.running += 1
+        if len(self.jobs) > _MOST_JOBS:
+            older = list(self.jobs)[:-1]
+            del self.jobs[min(older, key=lambda each: self.jobs[each].running > 0)]
