@@ -1,6 +1,7 @@
 """A live network with a DRS, from opening its ports to closing them."""
 
 import errno
+import re
 import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -198,12 +199,14 @@ class Server:
         from drs.live.web.site import WebSite
 
         codepage = self._scenario.codepage if self._scenario else "037"
-        self._web = WebSite(self._reactor, self.hosts, self.context, codepage, self._web_names)
+        parts = self._reactor, self.hosts, self.context, self.operator
+        self._web = WebSite(*parts, codepage, self._web_names)
         self._opened.callback(self._web.close)
         address = self._listen_with("--web", port, self._web.factory)
         self.listeners.append(f"web http://{address}/")
-        local = address.replace("0.0.0.0:", "127.0.0.1:").replace("[::]", "[::1]")
+        local = re.sub(r"^0\.0\.0\.0:", "127.0.0.1:", address).replace("[::]", "[::1]")
         self.web_address = f"http://{local}/"
+        self.listeners.append(f"operator {self.web_address}operator#{self._web.operator.key}")
 
     def _listen(self, name: str, port: int, protocol: Callable[[], TcpEnd]) -> str:
         return self._listen_with(name, port, Factory.forProtocol(protocol))

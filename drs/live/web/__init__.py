@@ -8,6 +8,7 @@ The server:
 
 - `http` is Twisted's web server, with the checks and limits that every request must pass.
 - `site` says what each address does, and keeps the sessions.
+- `operator` answers the operator's page.
 - `files` has the pages, scripts and styles, of which many are those of `drs.report`.
 - `tutorial` reads the manual's tutorial for the page.
 

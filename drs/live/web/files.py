@@ -6,7 +6,7 @@ from drs.live.web.http import Reply
 
 # Each is joined from some of the replay pages' assets, and then some of our own. A script can use
 # the names of those before it, and only the last one draws anything.
-_STYLES = ("base.css", "replay.css", "form.css"), ("web.css", "editor.css")
+_STYLES = ("base.css", "replay.css", "form.css"), ("web.css", "editor.css", "operator.css")
 _VISITOR_SCRIPTS = (
     ("dom.js", "bytes.js", "playback.js", "figure.js", "map.js", "stream.js", "form.js"),
     ("requests.js", "terminal.js", "tutorial.js", "network.js", "editor.js", "visitor.js"),

@@ -11,10 +11,12 @@ from twisted.internet.defer import Deferred
 from drs.forms import catalog
 from drs.live.context import ConsoleContext
 from drs.live.hosts import Hosts
+from drs.live.operator import Operator
 from drs.live.web import tasks
 from drs.live.web.activity import HISTORY_SECONDS
 from drs.live.web.files import load_files
 from drs.live.web.http import HttpError, Query, Reply, WebFactory, json_reply, to_the_end
+from drs.live.web.operator import OperatorRequests
 from drs.live.web.routing import Router
 from drs.live.web.tutorial import Element, read_tutorial
 from drs.live.web.visitor import Visitor
@@ -68,6 +70,7 @@ class WebSite:
         reactor: Any,
         hosts: Hosts,
         context: ConsoleContext,
+        operator: Operator,
         codepage: str,
         names: Iterable[str],
     ) -> None:
@@ -79,6 +82,7 @@ class WebSite:
         self._context = context
         self._codepage = codepage
         self._router = Router(hosts.trace)
+        self.operator = OperatorRequests(operator, self._router)
         self._workers = Workers(reactor)
         self._visitors: dict[str, Visitor] = {}
         self._replays: dict[str, Visitor] = {}
@@ -101,7 +105,7 @@ class WebSite:
     def dismiss(self) -> None:
         """Tell each visitor that the server is stopping, and stop the workers."""
         for visitor in self._visitors.values():
-            visitor.dismiss()
+            visitor.disconnect("the server is stopping")
         self._workers.stop()
 
     def close(self) -> None:
@@ -119,6 +123,8 @@ class WebSite:
         elif query.method == "POST":
             if query.path == "/api/join":
                 return self._join(query)
+            if query.path == "/api/operator":
+                return self.operator.answer(query)
             if query.path in self._requests:
                 return await self._requests[query.path](self._visitor(query), query)
         raise HttpError(HTTPStatus.NOT_FOUND, "there is no such page")
@@ -156,7 +162,9 @@ class WebSite:
                 raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, cause)
             ended.close()
         try:
-            visitor = Visitor(self._reactor, self._context, self._router, self._forget)
+            visitor = Visitor(
+                self._reactor, self._context, self._router, query.address, self._forget
+            )
         except Unavailable as error:
             raise HttpError(HTTPStatus.SERVICE_UNAVAILABLE, str(error)) from None
         self._visitors[visitor.token] = self._replays[visitor.replay_token] = visitor
@@ -187,6 +195,7 @@ class WebSite:
 
     async def _define(self, visitor: Visitor, query: Query) -> Reply:
         visitor.tasks.take()
+        visitor.caller.note_activity()
         name = _limited(query.get("name", str), 100, "a name")
         if not (name.isascii() and name.isprintable()):
             raise HttpError(HTTPStatus.BAD_REQUEST, "a form's name must be plain ASCII")
@@ -209,6 +218,7 @@ class WebSite:
     async def _run(self, visitor: Visitor, task: Callable[..., bytes], *arguments: object) -> bytes:
         """Run a task in a worker. A visitor's tasks go one at a time, so a worker is left free."""
         visitor.tasks.take()
+        visitor.caller.note_activity()
         if len(visitor.task_turn.waiting) >= _TASKS_WAITING:
             raise HttpError(HTTPStatus.TOO_MANY_REQUESTS, "your earlier checks are still running")
         await visitor.task_turn.acquire()

@@ -11,7 +11,6 @@ from twisted.internet.interfaces import IReactorTime
 from drs.live.connection import TelnetConnection
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
-from drs.live.terminal import LINKS_A_CONSOLE
 from drs.live.web.activity import Activity, Job, Packet
 from drs.live.web.http import HttpError, RateLimit, to_the_end
 from drs.live.web.routing import Router
@@ -56,6 +55,8 @@ class State:
     faults: list[FaultEvent]
     route: list[str]
     """The IMPs on the way to the current connection's host, or else to the DRS."""
+    told: tuple[int, str] | None
+    """The latest line from the server or its operator, after its position on the screen."""
     raw: bool
     ended: bool
 
@@ -81,11 +82,12 @@ class Visitor:
         clock: IReactorTime,
         context: ConsoleContext,
         router: Router,
+        address: str,
         gone: Callable[["Visitor"], None],
     ) -> None:
-        self._lease = context.pool.lease(context.services["drs"].site, LINKS_A_CONSOLE)
-        self.context = context
-        self.site = self._lease.host.site
+        self.caller = context.roster.admit("web", address, self)
+        self.context = context = context.for_caller(self.caller)
+        self.site = self.caller.host.site
         self.token = secrets.token_urlsafe(16)
         self.replay_token = secrets.token_urlsafe(16)
         """A second secret, which is in the address of the replay, and so allows nothing else."""
@@ -102,10 +104,11 @@ class Visitor:
         self._polls = self._version = 0
         self._has_news = self._released = self._defining = False
         self._state_json = ""
+        self._told: tuple[int, str] | None = None
         self._connections: dict[int, ConnectionView] = {}
         self.activity = Activity(router, self.site, self._map_changed)
         self.screen = WebScreen(clock, self._screen_changed)
-        self.console = Console(context, self._lease.host, self.screen, watcher=self.activity)
+        self.console = Console(context, self.caller.host, self.screen, watcher=self.activity)
         self.screen.console = self.console
 
     def attach(self) -> None:
@@ -118,12 +121,15 @@ class Visitor:
     def page_closed(self) -> None:
         self._expiry.start(_RELOAD_SECONDS, self.close)
 
-    def dismiss(self) -> None:
-        """End the session, because the server is stopping."""
+    def tell(self, text: str) -> None:
+        self.console.display.notice(text)
+        self._told = self.screen.end, text
+
+    def disconnect(self, reason: str) -> None:
         if not self._released:
             self.console.screen_closed()
-            self.console.display.notice("the server is stopping")
-            self.screen.hang_up()
+            self.tell(reason)
+            self._release()
 
     def close(self) -> None:
         self._release()
@@ -210,6 +216,7 @@ class Visitor:
             [job for job in self.activity.jobs.values() if job.start],
             list(self._router.faults.values()),
             route(imp_of(self.site), imp_of(far.site)) if route else [],
+            self._told,
             self.screen.raw,
             self.screen.hung_up,
         )
@@ -238,4 +245,4 @@ class Visitor:
             self._released = True
             self.console.screen_closed()
             self.screen.hang_up()
-            self._lease.release()
+            self.caller.leave()

@@ -109,6 +109,14 @@ function visitorPage(setting, welcome) {
     ask: (name, fields) => session.ask(name, fields),
     define: (name, source) => session.define(name, source, tutorial.user),
   });
+  const told = h("p.left-out.told", { role: "status", hidden: "" });
+  let lastTold = null;
+  const showTold = ([position, words]) => {
+    if (position === lastTold) return;
+    lastTold = position;
+    const close = h("button", "✕", { "aria-label": "Close", click: () => (told.hidden = true) });
+    refill(told, h("span", words), close).hidden = false;
+  };
   const overview = h("div.overview", figure.element, map.element);
   const desk = h("main.desk", tutorial.element, terminal.element, overview);
 
@@ -127,6 +135,7 @@ function visitorPage(setting, welcome) {
       themeButton(),
     ),
     session.banner.element,
+    told,
     desk,
     editor.element,
   );
@@ -155,6 +164,7 @@ function visitorPage(setting, welcome) {
     if (state) {
       const run = liveRun(setting.hosts, welcome, state);
       terminal.showState(state);
+      if (state.told) showTold(state.told);
       tutorial.show(state);
       figure.show(run);
       map.show(run.lanes, state);
