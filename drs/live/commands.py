@@ -14,7 +14,7 @@ from twisted.internet.error import ConnectError
 from twisted.internet.interfaces import IListeningPort
 from twisted.internet.protocol import Factory
 
-from drs.live.connection import TelnetConnection
+from drs.live.connection import ConsoleConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
 from drs.live.hints import socket_hint
@@ -80,14 +80,14 @@ class ConsoleInterface(Protocol):
 
     host: Host
     display: Display
-    connections: dict[int, TelnetConnection]
-    current: TelnetConnection | None
+    connections: dict[int, ConsoleConnection]
+    current: ConsoleConnection | None
     blocked: bool
     waiters: Waiters
     watcher: CallWatcher
 
-    def new_connection(self, socket: int | None = None) -> TelnetConnection: ...
-    def require_current(self) -> TelnetConnection: ...
+    def new_connection(self, socket: int | None = None) -> ConsoleConnection: ...
+    def require_current(self) -> ConsoleConnection: ...
     async def send_keys(self, keys: bytes) -> None: ...
     def require_room(self, listening: int) -> None: ...
     async def send(self, line: bytes | TooLong, following: Iterable[bytes | TooLong]) -> None: ...
@@ -161,7 +161,7 @@ class Commands:
         if socket in taken:
             raise CommandError(f"something already listens on socket {socket:X}; try {free:X}")
 
-        def answer() -> TelnetConnection:
+        def answer() -> ConsoleConnection:
             self._stop_listening(socket)
             return self._console.new_connection()
 
@@ -338,7 +338,7 @@ class Commands:
             if note.active():
                 note.cancel()
 
-    def _numbered(self, text: str) -> TelnetConnection:
+    def _numbered(self, text: str) -> ConsoleConnection:
         for number, connection in self._console.connections.items():
             if text == str(number):
                 return connection

@@ -23,7 +23,7 @@ _HIGH_BYTES_THAT_ARE_NOT_SIGNALS = re.compile(rb"([^\x00-\x7f" + _SIGNALS + rb"]
 
 
 @implementer(IPushProducer)
-class TelnetConnection(Nvt):
+class ConsoleConnection(Nvt):
     """A TELNET connection that shows what it receives on a console's display.
 
     It calls `changed` when it opens, closes, receives data or has room to send again. Bytes that
@@ -35,7 +35,7 @@ class TelnetConnection(Nvt):
         self,
         host: Host,
         display: Display,
-        changed: Callable[["TelnetConnection"], None],
+        changed: Callable[["ConsoleConnection"], None],
     ) -> None:
         super().__init__(host.trace)
         self.number = 0

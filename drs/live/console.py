@@ -25,7 +25,7 @@ from twisted.internet.error import CannotListenError, ConnectError
 from twisted.logger import Logger
 
 from drs.live.commands import CallWatcher, CommandError, Commands
-from drs.live.connection import TelnetConnection
+from drs.live.connection import ConsoleConnection
 from drs.live.context import ConsoleContext
 from drs.live.display import Display
 from drs.live.keyboard import OVERLONG, Keyboard
@@ -89,8 +89,8 @@ class Console:
         self.host = host
         self.watcher = watcher or CallWatcher()
         self.display = Display(screen.show)
-        self.connections: dict[int, TelnetConnection] = {}
-        self.current: TelnetConnection | None = None
+        self.connections: dict[int, ConsoleConnection] = {}
+        self.current: ConsoleConnection | None = None
         """The connection that typed lines go to.
 
         When it closes, no other takes its place until a command says so. Otherwise the rest of a
@@ -107,7 +107,7 @@ class Console:
         self._lines: deque[bytes | TooLong | _Keys] = deque()
         self._scripted = scripted
         self._raw = self._after_cr = False
-        self._keys_go_to: TelnetConnection | None = None
+        self._keys_go_to: ConsoleConnection | None = None
         self._escaped = self._command_is_next = False
         self._numbers = count(1)
         self._input_over = self._screen_closed = False
@@ -161,10 +161,10 @@ class Console:
 
     # The commands call these.
 
-    def new_connection(self, socket: int | None = None) -> TelnetConnection:
+    def new_connection(self, socket: int | None = None) -> ConsoleConnection:
         return connection_class(socket)(self.host, self.display, self._connection_changed)
 
-    def require_current(self) -> TelnetConnection:
+    def require_current(self) -> ConsoleConnection:
         if self.current is None or not self.current.connected:
             raise CommandError("no connection is current; use @open or @switch, or see @help")
         return self.current
@@ -248,7 +248,7 @@ class Console:
         self._update_mode()
         self.display.restore()
 
-    async def _writable_connection(self) -> TelnetConnection:
+    async def _writable_connection(self) -> ConsoleConnection:
         """The current connection, once it has room for more."""
         try:
             connection = self.require_current()
@@ -322,7 +322,7 @@ class Console:
     def _progress(self) -> list[int]:
         return [connection.progress for connection in self.connections.values()]
 
-    def _connection_changed(self, connection: TelnetConnection) -> None:
+    def _connection_changed(self, connection: ConsoleConnection) -> None:
         if not connection.number:
             connection.number = next(self._numbers)
             self.connections[connection.number] = connection

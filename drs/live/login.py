@@ -2,12 +2,12 @@
 
 from twisted.conch.telnet import ECHO, SGA
 
-from drs.live.connection import TelnetConnection
+from drs.live.connection import ConsoleConnection
 from ncp_sim.telnet import Nvt, Signal
 from ncp_sim.telnet.new_telnet import NEW_TELNET_SOCKET, OLD_TELNET_SOCKET, NewTelnet
 
 
-class OldTelnetLogin(TelnetConnection):
+class OldTelnetLogin(ConsoleConnection):
     """A connection to socket 1, which obeys the signals about echo.
 
     Other connections only show those signals, since on them the same bytes may be a form's output.
@@ -40,7 +40,7 @@ class OldTelnetLogin(TelnetConnection):
             super().signal_received(signal)
 
 
-class NewTelnetLogin(TelnetConnection):
+class NewTelnetLogin(ConsoleConnection):
     """A connection to socket 17, which speaks the TELNET of RFC 854 and asks the server to echo."""
 
     def connectionMade(self) -> None:
@@ -60,8 +60,8 @@ class NewTelnetLogin(TelnetConnection):
         self.note_echo(self._telnet.they_perform(ECHO))
 
 
-def connection_class(socket: int | None) -> type[TelnetConnection]:
+def connection_class(socket: int | None) -> type[ConsoleConnection]:
     """The kind of connection for a call to this socket, or with None for a call that we take."""
     if socket == OLD_TELNET_SOCKET:
         return OldTelnetLogin
-    return NewTelnetLogin if socket == NEW_TELNET_SOCKET else TelnetConnection
+    return NewTelnetLogin if socket == NEW_TELNET_SOCKET else ConsoleConnection

@@ -20,7 +20,7 @@ _MOST_PACKETS = 120
 _MOST_JOBS = 6
 
 
-class Packet(NamedTuple):
+class PacketView(NamedTuple):
     """One packet's crossing of one line, for the map."""
 
     message: int
@@ -30,7 +30,7 @@ class Packet(NamedTuple):
 
 
 @dataclass
-class Job:
+class JobView:
     """One of the visitor's jobs, for the figure."""
 
     start: JobStarted | None = None
@@ -48,7 +48,7 @@ class Activity(CallWatcher):
     """
 
     def __init__(self, router: Router, site: int, changed: Callable[[], None]) -> None:
-        self.jobs: dict[tuple[int, int], Job] = {}
+        self.jobs: dict[tuple[int, int], JobView] = {}
         self.dialogues: dict[int, Dialogue] = {}
         """The dialogue on each open connection, by its receive socket."""
         self.listens: list[int] = []
@@ -57,7 +57,7 @@ class Activity(CallWatcher):
         self._site = site
         self._changed = changed
         self._closed = False
-        self._packets: deque[Packet] = deque(maxlen=_MOST_PACKETS)
+        self._packets: deque[PacketView] = deque(maxlen=_MOST_PACKETS)
         self._control_messages: deque[int] = deque(maxlen=32)
         # These are bytes, not events, so that the garbage collector need not look through them.
         self._history: deque[bytes] = deque()
@@ -73,7 +73,7 @@ class Activity(CallWatcher):
         for dialogue in list(self.dialogues.values()):
             dialogue.close()
 
-    def take_packets(self) -> list[Packet]:
+    def take_packets(self) -> list[PacketView]:
         packets = list(self._packets)
         self._packets.clear()
         return packets
@@ -110,7 +110,7 @@ class Activity(CallWatcher):
             self._history_bytes -= len(self._history.popleft())
         match event:
             case events.Hop():
-                self._packets.append(Packet(event.id, *event.imps, self._kind(event)))
+                self._packets.append(PacketView(event.id, *event.imps, self._kind(event)))
                 self._changed()
             case events.MessageSent() if event.link == CONTROL_LINK:
                 self._control_messages.append(event.id)
@@ -136,7 +136,7 @@ class Activity(CallWatcher):
             if key in self.jobs:
                 self.jobs[key].running -= 1
             return
-        job = self.jobs.setdefault(key, Job())
+        job = self.jobs.setdefault(key, JobView())
         if isinstance(event, JobStarted):
             job.start = event
         else:

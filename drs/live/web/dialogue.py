@@ -1,6 +1,6 @@
 """Following a visitor's control connection, so that the editor can define a form over it."""
 
-from drs.live.connection import TelnetConnection
+from drs.live.connection import ConsoleConnection
 from drs.protocol.form_text import form_lines
 from drs.protocol.replies import Answer, Greeting, Information, Nak, ReplyReader
 from drs.protocol.requests import DefForm, EndForm
@@ -56,14 +56,14 @@ class Dialogue:
         self._closed = True
         self._waiters.wake()
 
-    async def define(self, connection: TelnetConnection, name: str, source: str) -> list[str]:
+    async def define(self, connection: ConsoleConnection, name: str, source: str) -> list[str]:
         """Define a form, and give the lines of the DRS's last answer. Raises its `Nak`."""
         # If the DEFFORM were refused, the form's lines would be read as commands.
         await self._ask(connection, [DefForm(name).line])
         lines = form_lines(source.removesuffix("\n"))
         return await self._ask(connection, [*lines, EndForm(name).line])
 
-    async def _ask(self, connection: TelnetConnection, lines: list[str]) -> list[str]:
+    async def _ask(self, connection: ConsoleConnection, lines: list[str]) -> list[str]:
         connection.send_text("".join(f"{line}\r\n" for line in lines).encode())
         await self._waiters.until(lambda: self._closed or not self.is_busy)
         if self._last is None or self.is_busy:

@@ -2,7 +2,7 @@
 
 from importlib.resources import files
 
-from drs.live.web.http import Reply
+from drs.live.web.http import Response
 
 # Each is joined from some of the replay pages' assets, and then some of our own. A script can use
 # the names of those before it, and only the last one draws anything.
@@ -14,16 +14,16 @@ _VISITOR_SCRIPTS = (
 _OPERATOR_SCRIPTS = ("dom.js", "map.js"), ("requests.js", "operator.js")
 
 
-def load_files() -> dict[str, Reply]:
+def load_files() -> dict[str, Response]:
     """The reply for each file, by its path."""
     page, strict = _read("drs.live.web", "page.html"), b'"use strict";\n'
     return {
-        "/": Reply(page.replace(b"$script", b"visitor.js"), "text/html"),
-        "/operator": Reply(page.replace(b"$script", b"operator.js"), "text/html"),
-        "/visitor.js": Reply(strict + _joined(*_VISITOR_SCRIPTS), "text/javascript"),
-        "/operator.js": Reply(strict + _joined(*_OPERATOR_SCRIPTS), "text/javascript"),
-        "/style.css": Reply(_joined(*_STYLES), "text/css"),
-        "/favicon.ico": Reply(_read("drs.live.web", "icon.svg"), "image/svg+xml"),
+        "/": Response(page.replace(b"$script", b"visitor.js"), "text/html"),
+        "/operator": Response(page.replace(b"$script", b"operator.js"), "text/html"),
+        "/visitor.js": Response(strict + _joined(*_VISITOR_SCRIPTS), "text/javascript"),
+        "/operator.js": Response(strict + _joined(*_OPERATOR_SCRIPTS), "text/javascript"),
+        "/style.css": Response(_joined(*_STYLES), "text/css"),
+        "/favicon.ico": Response(_read("drs.live.web", "icon.svg"), "image/svg+xml"),
     }
 
 

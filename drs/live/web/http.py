@@ -41,7 +41,7 @@ class HttpError(Exception):
 
 
 @dataclass(frozen=True)
-class Reply:
+class Response:
     """The answer to a request."""
 
     body: bytes
@@ -51,8 +51,8 @@ class Reply:
     """Whether it is a page that states its own Content-Security-Policy, as a replay does."""
 
 
-def json_reply(data: object) -> Reply:
-    return Reply(to_json(data).encode(), "application/json")
+def json_response(data: object) -> Response:
+    return Response(to_json(data).encode(), "application/json")
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class WebFactory(http.HTTPFactory):
         self,
         clock: Any,
         names: Collection[str],
-        answer: Callable[[Query], Coroutine[Any, Any, Reply]],
+        answer: Callable[[Query], Coroutine[Any, Any, Response]],
     ) -> None:
         super().__init__(timeout=_IDLE_SECONDS, reactor=clock)
         self.names = {name.lower().removesuffix(".") for name in names}
@@ -169,11 +169,11 @@ class _Request(http.Request):
         except CancelledError:
             return
         except HttpError as error:
-            reply = Reply(str(error).encode(), "text/plain", error.status)
+            reply = Response(str(error).encode(), "text/plain", error.status)
         except Exception:
             _log.failure("a web request failed")
             words = b"the request failed; the operator has the details"
-            reply = Reply(words, "text/plain", HTTPStatus.INTERNAL_SERVER_ERROR)
+            reply = Response(words, "text/plain", HTTPStatus.INTERNAL_SERVER_ERROR)
         policy = "" if reply.has_own_policy else _OWN_FILES_ONLY
         self.setResponseCode(reply.status)
         for name, value in {

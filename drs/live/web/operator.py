@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from http import HTTPStatus
 
 from drs.live.operator import CallerRow, JobRow, LinkRow, Operator
-from drs.live.web.http import HttpError, Query, Reply, json_reply
+from drs.live.web.http import HttpError, Query, Response, json_response
 from drs.live.web.routing import Router
 from ncp_sim.events import FaultEvent
 
 
 @dataclass
 class Overview:
-    """All that the operator's page draws. It is the answer to each of that page's requests."""
+    """The data that the operator's page draws, which answers each of that page's requests."""
 
     callers: list[CallerRow]
     jobs: list[JobRow]
@@ -31,7 +31,7 @@ class OperatorRequests:
         self._operator = operator
         self._router = router
 
-    def answer(self, query: Query) -> Reply:
+    def answer(self, query: Query) -> Response:
         given = query.get("key", str, "").encode(errors="replace")
         if not secrets.compare_digest(given, self.key.encode()):
             cause = "this page needs the whole address that the server printed, with its key"
@@ -43,7 +43,7 @@ class OperatorRequests:
         operator = self._operator
         rows = operator.callers(), operator.jobs(), operator.links()
         faults = list(self._router.faults.values())
-        return json_reply(Overview(*rows, operator.cut_lines(), operator.down_hosts(), faults))
+        return json_response(Overview(*rows, operator.cut_lines(), operator.down_hosts(), faults))
 
     def _act(self, query: Query) -> None:
         operator, get = self._operator, query.get

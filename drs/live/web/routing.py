@@ -32,7 +32,7 @@ _Ends = tuple[_End, _End]
 
 
 class Recipient(Protocol):
-    """Someone to whom events are routed."""
+    """The interface of a visitor to whom events are routed."""
 
     def add(self, event: TraceEvent, packed: bytes) -> None:
         """Take an event. `packed` is its mapping, pickled, which is the smaller form to keep."""
@@ -54,7 +54,7 @@ class _Held:
 
 @dataclass(eq=False)
 class _Owners:
-    """Those who may see one job, or one connection with the ICP that made it."""
+    """The recipients who may see one job, or one connection with the ICP that made it."""
 
     caller: Recipient | None = None
     listener: Recipient | None = None

@@ -20,7 +20,7 @@ _BYTES_PER_TURN = 2048
 
 
 class Piece(NamedTuple):
-    """Some text on the screen. `end` is the position that follows it."""
+    """A piece of text on the screen. `end` is the position that follows it."""
 
     end: int
     kind: Literal["shown", "typed"]

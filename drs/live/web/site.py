@@ -15,7 +15,7 @@ from drs.live.operator import Operator
 from drs.live.web import tasks
 from drs.live.web.activity import HISTORY_SECONDS
 from drs.live.web.files import load_files
-from drs.live.web.http import HttpError, Query, Reply, WebFactory, json_reply, to_the_end
+from drs.live.web.http import HttpError, Query, Response, WebFactory, json_response, to_the_end
 from drs.live.web.operator import OperatorRequests
 from drs.live.web.routing import Router
 from drs.live.web.tutorial import Element, read_tutorial
@@ -37,7 +37,7 @@ _TASKS_WAITING = 2
 
 @dataclass
 class Setting:
-    """What is the same for every visitor, and never changes."""
+    """The data that is the same for every visitor, and never changes."""
 
     map: MapLayout
     hosts: dict[str, str]
@@ -49,7 +49,7 @@ class Setting:
 
 @dataclass
 class Welcome:
-    """What a page learns when it takes up a session."""
+    """The data that a page gets when it takes up a session."""
 
     token: str
     page: int
@@ -93,8 +93,8 @@ class WebSite:
             read_tutorial(),
             {name: catalog.source(name) for name in catalog.names()},
         )
-        self._files = load_files() | {"/setting.json": json_reply(setting)}
-        self._requests: dict[str, Callable[[Visitor, Query], Awaitable[Reply]]] = {
+        self._files = load_files() | {"/setting.json": json_response(setting)}
+        self._requests: dict[str, Callable[[Visitor, Query], Awaitable[Response]]] = {
             "/api/poll": self._poll,
             "/api/type": self._type,
             "/api/try": self._try,
@@ -114,7 +114,7 @@ class WebSite:
         self._workers.stop()
         self.factory.close_connections()
 
-    async def _answer(self, query: Query) -> Reply:
+    async def _answer(self, query: Query) -> Response:
         if query.method in ("GET", "HEAD"):
             if query.path in self._files:
                 return self._files[query.path]
@@ -138,7 +138,7 @@ class WebSite:
         visitor.requests.take()
         return visitor
 
-    def _join(self, query: Query) -> Reply:
+    def _join(self, query: Query) -> Response:
         """Take up the session that the page names, if it still exists, or else start one."""
         visitor = self._visitors.get(query.get("token", str, ""))
         if visitor is not None and visitor.screen.hung_up:
@@ -151,7 +151,7 @@ class WebSite:
         services = {name: str(address) for name, address in visitor.context.services.items()}
         replay = f"replay/{visitor.replay_token}"
         site = format_site(visitor.site)
-        return json_reply(Welcome(visitor.token, visitor.page, replay, site, services))
+        return json_response(Welcome(visitor.token, visitor.page, replay, site, services))
 
     def _admit(self, query: Query) -> Visitor:
         if len(self._visitors) >= MAX_SESSIONS:
@@ -173,27 +173,27 @@ class WebSite:
     def _forget(self, visitor: Visitor) -> None:
         del self._visitors[visitor.token], self._replays[visitor.replay_token]
 
-    async def _poll(self, visitor: Visitor, query: Query) -> Reply:
+    async def _poll(self, visitor: Visitor, query: Query) -> Response:
         known = query.get("position", int), query.get("version", int)
-        return json_reply(await visitor.poll(*known, query.get("wait", bool, True)))
+        return json_response(await visitor.poll(*known, query.get("wait", bool, True)))
 
-    async def _type(self, visitor: Visitor, query: Query) -> Reply:
+    async def _type(self, visitor: Visitor, query: Query) -> Response:
         if visitor.screen.hung_up:
             raise HttpError(HTTPStatus.GONE, "this session has ended")
         visitor.screen.type(query.get("text", str))
-        return json_reply({})
+        return json_response({})
 
-    async def _leave(self, visitor: Visitor, query: Query) -> Reply:
+    async def _leave(self, visitor: Visitor, query: Query) -> Response:
         visitor.page_closed()
-        return json_reply({})
+        return json_response({})
 
-    async def _try(self, visitor: Visitor, query: Query) -> Reply:
+    async def _try(self, visitor: Visitor, query: Query) -> Response:
         sample = _limited(query.get("sample", str), MAX_SAMPLE, "a sample")
         name, notation = query.get("name", str)[:6], query.get("notation", str)
         arguments = name, _source(query), self._codepage, sample, notation
-        return Reply(await self._run(visitor, tasks.try_form, *arguments), "application/json")
+        return Response(await self._run(visitor, tasks.try_form, *arguments), "application/json")
 
-    async def _define(self, visitor: Visitor, query: Query) -> Reply:
+    async def _define(self, visitor: Visitor, query: Query) -> Response:
         visitor.tasks.take()
         visitor.caller.note_activity()
         name = _limited(query.get("name", str), 100, "a name")
@@ -203,9 +203,9 @@ class WebSite:
             name = parse_name(normalize(name))
         except Nak as nak:
             raise HttpError(HTTPStatus.BAD_REQUEST, str(nak)) from None
-        return json_reply(await visitor.define(name, _source(query)))
+        return json_response(await visitor.define(name, _source(query)))
 
-    async def _replay(self, token: str) -> Reply:
+    async def _replay(self, token: str) -> Response:
         visitor = self._replays.get(token)
         if visitor is None:
             raise HttpError(HTTPStatus.GONE, "this session has ended, and its replay with it")
@@ -213,7 +213,7 @@ class WebSite:
         page = await self._run(
             visitor, tasks.replay, self._start, visitor.activity.history(), since
         )
-        return Reply(page, "text/html", has_own_policy=True)
+        return Response(page, "text/html", has_own_policy=True)
 
     async def _run(self, visitor: Visitor, task: Callable[..., bytes], *arguments: object) -> bytes:
         """Run a task in a worker. A visitor's tasks go one at a time, so a worker is left free."""

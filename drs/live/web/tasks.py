@@ -15,7 +15,8 @@ from drs.forms.streams import Piece
 from drs.report.page import events_page
 from drs.report.page.document import to_json
 from drs.report.page.form_steps import EndView, FormView, form_on_data
-from ncp_sim.event_format import EventMapping
+from ncp_sim.event_format import EventMapping, from_mapping
+from ncp_sim.events import FaultEvent
 
 _STEPPING_SECONDS = 1
 _OUT_OF_TIME = f"The steps stop here: the editor runs a form for {_STEPPING_SECONDS} second."
@@ -23,7 +24,7 @@ _OUT_OF_TIME = f"The steps stop here: the editor runs a form for {_STEPPING_SECO
 
 @dataclass
 class Trial:
-    """What came of trying a form on a sample. It has no `view` if either has an error."""
+    """The result of trying a form on a sample. It has no `view` if either has an error."""
 
     error: FormWarning | None = None
     warnings: list[FormWarning] = field(default_factory=list)
@@ -60,13 +61,16 @@ def try_form(name: str, source: str, codepage: str, sample: str, notation: str) 
 def replay(start: EventMapping, history: list[bytes], since: float) -> bytes:
     """The page that replays a visitor's events from the time `since` on."""
     events = sorted(map(pickle.loads, history), key=lambda event: event["t"])
-    is_fault = re.compile(r"(line|imp|host)-").match
-    recent = [each for each in events if each["t"] >= since and not is_fault(each["event"])]
+    recent = [each for each in events if each["t"] >= since and not _is_fault(each)]
     # The map needs the faults that came earlier, but the replay should not begin with them.
     begins = recent[0]["t"] if recent else since
-    faults = [each | {"t": max(each["t"], begins)} for each in events if is_fault(each["event"])]
+    faults = [each | {"t": max(each["t"], begins)} for each in events if _is_fault(each)]
     shown = sorted(faults + recent, key=lambda event: event["t"])
     return events_page([start, *shown], "Your last minutes")
+
+
+def _is_fault(event: EventMapping) -> bool:
+    return from_mapping(event, FaultEvent) is not None
 
 
 def serve() -> None:

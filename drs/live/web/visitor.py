@@ -8,10 +8,10 @@ from http import HTTPStatus
 from twisted.internet.defer import Deferred, DeferredLock
 from twisted.internet.interfaces import IReactorTime
 
-from drs.live.connection import TelnetConnection
+from drs.live.connection import ConsoleConnection
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
-from drs.live.web.activity import Activity, Job, Packet
+from drs.live.web.activity import Activity, JobView, PacketView
 from drs.live.web.http import HttpError, RateLimit, to_the_end
 from drs.live.web.routing import Router
 from drs.live.web.screen import Piece, WebScreen
@@ -45,13 +45,13 @@ class ConnectionView:
 
 
 @dataclass
-class State:
-    """All that the page draws, except the screen's text and the packets."""
+class PageState:
+    """The data that the page draws, except the screen's text and the packets."""
 
     connections: list[ConnectionView]
     current: int | None
     listens: list[int]
-    jobs: list[Job]
+    jobs: list[JobView]
     faults: list[FaultEvent]
     route: list[str]
     """The IMPs on the way to the current connection's host, or else to the DRS."""
@@ -66,9 +66,9 @@ class News:
     """The answer to a poll. It has a `state` only if the page's version of that is old."""
 
     pieces: list[Piece]
-    packets: list[Packet]
+    packets: list[PacketView]
     version: int
-    state: State | None = None
+    state: PageState | None = None
 
 
 class Visitor:
@@ -179,14 +179,14 @@ class Visitor:
         self._defining = defining
         self.screen.hold_input(defining)
 
-    def _control_connection(self) -> TelnetConnection:
+    def _control_connection(self) -> ConsoleConnection:
         for connection in self.console.connections.values():
             sender = connection.transport.pair.sender
             if self._view(connection).identified and sender and sender.writable:
                 return connection
         raise HttpError(HTTPStatus.CONFLICT, "first @open drs in the terminal, and give a user ID")
 
-    def _view(self, connection: TelnetConnection) -> ConnectionView:
+    def _view(self, connection: ConsoleConnection) -> ConnectionView:
         here, there = connection.transport.getHost(), connection.transport.getPeer()
         dialogue = self.activity.dialogues.get(here.socket)
         to_drs = bool(dialogue and dialogue.is_control)
@@ -199,7 +199,7 @@ class Visitor:
         identified = bool(dialogue and to_drs and dialogue.identified and not is_party)
         return ConnectionView(connection.number, str(here), str(there), True, to_drs, identified)
 
-    def _update_state(self) -> State:
+    def _update_state(self) -> PageState:
         """The state as it is now. The version goes up if that differs from the last one."""
         known = {number: replace(view, open=False) for number, view in self._connections.items()}
         known |= {number: self._view(each) for number, each in self.console.connections.items()}
@@ -209,7 +209,7 @@ class Visitor:
         current = self.console.current
         far = current.transport.getPeer() if current else self.context.services["drs"]
         route = self.context.route
-        state = State(
+        state = PageState(
             list(known.values()),
             current.number if current else None,
             self.activity.listens,
