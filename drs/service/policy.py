@@ -8,7 +8,7 @@ from drs.service.job import Job
 
 
 class Policy:
-    """What a service asks before it acts for a user, and tells afterwards.
+    """The hooks that a service calls before it acts for a user, and afterwards.
 
     This one allows everything. A subclass refuses by raising `Nak`. Several services may share one.
     """

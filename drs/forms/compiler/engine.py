@@ -16,7 +16,7 @@ Module = tuple[Any, list[str]]
 
 
 class Engine:
-    """Wasmtime, with the runtime compiled."""
+    """The wasmtime engine, with the runtime compiled."""
 
     def __init__(self) -> None:
         import wasmtime

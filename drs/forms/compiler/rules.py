@@ -30,7 +30,7 @@ _LONGEST_CONSTANT = 32  # A field that is padded to more units is made as the fo
 
 
 class Writer:
-    """Writes the functions of one form, and the ``image`` of its machines' memory from SLOTS on."""
+    """A writer of one form's functions, and of the ``image`` of its memory from SLOTS on."""
 
     def __init__(self, program: syntax.Program, plan: Plan) -> None:
         self._program, self._plan, names = program, plan, plan.shapes.names

@@ -30,7 +30,7 @@ _REGISTERS = struct.Struct(f"<{len(layout.REGISTERS)}q")
 
 
 class Loader:
-    """Loads the engine for the whole process, and decides in which thread forms are compiled."""
+    """The loader of the process's one engine. It decides in which thread forms are compiled."""
 
     def __init__(self) -> None:
         self.ticks = 0
@@ -66,7 +66,7 @@ LOADER = Loader()
 
 
 class Compiled:
-    """What all the machines of one form share. The code is made when it is first needed."""
+    """The code that all the machines of one form share. It is made when it is first needed."""
 
     def __init__(self, program: Program) -> None:
         self.program, self.plan = program, Plan(program)
@@ -83,7 +83,7 @@ class Compiled:
 
 
 class Next(IntEnum):
-    """What a machine has to do after compiled code has run."""
+    """The thing that a machine has to do after compiled code has run."""
 
     RESUME = layout.PAUSE  # End the slice, and go on in the next one.
     WAIT = layout.WAIT
@@ -92,7 +92,7 @@ class Next(IntEnum):
 
 
 class Runner:
-    """Runs compiled code for one machine.
+    """A runner of compiled code for one machine.
 
     The interpreter's state is up to date after each call, except for the names. Those stay in the
     instance's memory for as long as compiled code is ``in_charge``.

@@ -44,7 +44,7 @@ def runtime_function(name: str) -> Function:
 
 
 class _Unreachable(Exception):
-    """Ends the translation of some statements, after one that never lets the next one run."""
+    """The exception that ends the translation of a block, when its next statement cannot run."""
 
 
 @dataclass
@@ -61,7 +61,7 @@ class _Call:
 
 
 class Translator:
-    """Writes one function, which keeps the ``cached`` registers in locals while it runs."""
+    """A writer of one function, which keeps the ``cached`` registers in locals while it runs."""
 
     def __init__(self, constants: Mapping[str, int], cached: tuple[str, ...] = ()) -> None:
         self._constants, self._cached = constants, {name: wasm.local(name) for name in cached}

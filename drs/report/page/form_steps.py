@@ -38,7 +38,7 @@ class BindingView(NamedTuple):
 
 @dataclass
 class LookAheadView:
-    """How a `#` came to stop, after it had tried the next term `tries` times."""
+    """The way in which a `#` stopped, after it had tried the next term `tries` times."""
 
     stop: str
     tries: int
@@ -84,7 +84,7 @@ class EndView(StepView):
 
 @dataclass
 class JobEnding:
-    """How a form ended in its job, where it may have been stopped from outside."""
+    """The end of a form in its job, where it may have been stopped from outside."""
 
     code: int
     reason: str | None

@@ -54,7 +54,7 @@ _PacketKind = Literal["control", "data", "answer", "damaged"]
 
 @dataclass
 class MessageDetail:
-    """What the page shows of a message when one of its rows is selected."""
+    """The details of a message that the page shows when one of its rows is selected."""
 
     sent: float
     link: int
@@ -80,7 +80,7 @@ class PacketHop(NamedTuple):
 
 
 class _Transmission(NamedTuple):
-    """Something on its way between two sites, and its message's id if the trace has the message."""
+    """A command or data between two sites, with its message's id if the trace has the message."""
 
     source: int
     destination: int
@@ -90,7 +90,7 @@ class _Transmission(NamedTuple):
 
 @dataclass
 class _Delivery:
-    """What a message does to a connection when it arrives: it brings either an ALL or data."""
+    """The effect of a message on a connection when it arrives: it brings either an ALL or data."""
 
     row: Row
     connection: ConnectionState

@@ -30,7 +30,7 @@ _STEPS_A_RUN = 12_000
 
 @dataclass
 class RunSummary:
-    """What a run's own page and its card in an index both show."""
+    """The facts that a run's own page and its card in an index both show."""
 
     name: str
     title: str
@@ -45,7 +45,7 @@ class RunSummary:
 
 @dataclass
 class RunView(RunSummary):
-    """All that the page of a run draws."""
+    """The data that the page of a run draws."""
 
     seed: int
     begins: float
@@ -74,7 +74,7 @@ class RunView(RunSummary):
 
 @dataclass
 class FormLabel:
-    """As much of a form as a figure needs."""
+    """The parts of a form that a figure needs."""
 
     name: str
     reads: Role
