@@ -235,6 +235,18 @@ def test_a_window_that_begins_in_mid_connection_learns_its_sockets(program):
     assert set(allocations(run_of(without_host(window, "47")), "47")) == {(None, None)}
 
 
+def test_a_late_window_is_charted_in_as_much_detail_as_an_early_one(program):
+    def day_later(event):
+        return event | {key: event[key] + 86_400 for key in ("t", "start", "end") if key in event}
+
+    early = run_of(program)["charts"]
+    late = run_of([program[0], *map(day_later, program[1:])])["charts"]
+    assert (late["origin"], late["interval"]) == (86_400, early["interval"])
+    for kind, name in (("flows", "rfnm_wait"), ("lines", "use")):
+        for one, other in zip(early[kind], late[kind], strict=True):
+            assert other["series"][name] == pytest.approx(one["series"][name], abs=1e-3)
+
+
 def test_any_part_of_a_trace_makes_a_page(program, clean):
     chance = random.Random(1)
     for events in [program, list(map(json.loads, clean[0].splitlines()))] * 3:

@@ -220,6 +220,13 @@ def test_a_long_run_keeps_its_failure_and_says_what_is_left_out(run_of, monkeypa
     [form] = run["forms"]
     assert (form["input"]["held"], form["input"]["bits"]) == (8 * 16_384, 8 * 20_000)
     assert "first 5,000" in form["cut"]
+    assert [flow["bytes"] for flow in run["charts"]["flows"] if flow["bytes"] > 999] == [20_000] * 2
+
+
+def test_a_failed_form_gives_its_own_reason(run_of):
+    run = run_of(job('"b"', form='(,A,A"a",1);'), status=1)
+    assert "no rule matches at input offset 0" in run["expectations"][-1]["notes"][0]
+    assert "no rule matches at input offset 0" in dict(rows(run, "failed")[0]["facts"])["Note"]
 
 
 def test_a_recording_stops_growing():

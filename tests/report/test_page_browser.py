@@ -1,6 +1,7 @@
 """The pages in headless Chromium. Every test also checks that nothing was fetched or logged."""
 
 import json
+import re
 
 import pytest
 
@@ -44,6 +45,44 @@ expect_line = "planted"
 [[steps]]
 expect_line = {json.dumps(MARKUP + "!")}
 """
+CROWD = """
+[actors.user]
+host = "RAND-10"
+count = 12
+[actors.srv]
+kind = "echo"
+host = "UCLA-91"
+listen = "7"
+[[steps]]
+who = "user"
+call = "UCLA-91:7"
+[[steps]]
+who = "user12"
+send = "hello"
+expect = "hello"
+"""
+# Full messages cross a slow line, and most of the data still waits when the run ends.
+SLOW = """
+[network]
+imps = [{ number = 1, name = "NEAR" }, { number = 2, name = "MID" }, { number = 3, name = "FAR" }]
+lines = [{ between = ["NEAR", "MID"], speed = 9600 }, { between = ["MID", "FAR"] }]
+hosts = { HERE = "01", THERE = "03" }
+[actors.ann]
+host = "HERE"
+[actors.bob]
+host = "THERE"
+listen = "7"
+[[steps]]
+who = "ann"
+call = "THERE:7"
+[[steps]]
+send = { ascii = "x", repeat = 90000 }
+[[steps]]
+wait = 4
+[[steps]]
+who = "bob"
+expect = "xx"
+"""
 SETTINGS = """KEY(#,A,,1), (,A,A":",1), (,A,A"y",1) : (,E,KEY,);
 (,A,,4);
 """
@@ -57,6 +96,9 @@ def folder(drs, tmp_path_factory):
     drs("demo", "--report", folder)
     drs("run", "reroute", "pdp10-words", "--report", folder / "two.html")
     drs("run", "figure1", folder / "hostile.toml", "--report", folder / "hostile.html", status=1)
+    for name, scenario in (("crowd", CROWD), ("slow", SLOW)):
+        (folder / f"{name}.toml").write_text(scenario)
+        drs("run", folder / f"{name}.toml", "--report", folder / f"{name}.html")
     form = folder / "settings.form"
     drs("form", "trace", form, "--report", folder / "form.html", input=b"ab:ncd:y")
     return folder
@@ -77,8 +119,9 @@ def visit(tab, folder):
         "request": lambda request: request.is_navigation_request() or fetched.append(request.url),
     }
 
-    def go(name):
+    def go(name, width=1280, height=720):
         tab.goto("about:blank")
+        tab.set_viewport_size({"width": width, "height": height})
         tab.goto(f"{folder.as_uri()}/{name}")
         return tab
 
@@ -98,6 +141,17 @@ def press(page, *keys):
 
 def text(page, selector):
     return "".join(page.locator(selector).all_text_contents())
+
+
+def is_in_sight(element):
+    """Whether both ends of an element are on the screen, with nothing over them."""
+    return element.evaluate(
+        """element => {
+            const { left, right, top, bottom } = element.getBoundingClientRect();
+            const corners = [[left + 3, top + 3], [right - 3, bottom - 3]];
+            return corners.every((at) => element.contains(document.elementFromPoint(...at)));
+        }"""
+    )
 
 
 def test_the_index_leads_to_each_figure_and_back(visit):
@@ -250,6 +304,80 @@ def test_a_failure_comes_first_and_markup_is_inert_in_every_view(visit):
         expect(page.locator(holder)).to_contain_text(MARKUP)
         assert page.locator("img, #planted").count() == 0
     assert MARKUP in page.title()
+
+
+@pytest.mark.parametrize("size", [(1440, 900), (390, 844)])
+def test_twelve_users_and_their_server_all_fit(visit, size):
+    page = visit("crowd.html", *size)
+    page.locator(".is-direct").first.click()
+    assert page.locator(".lane.current b").all_text_contents() == ["user12", "srv"]
+    assert all(map(is_in_sight, page.locator(".lane b, .row[aria-current] .label").all()))
+    assert len(set(page.locator(".connections option").all_text_contents())) == 4
+    assert page.locator(".spoke.selected").count() == 1
+
+
+@pytest.mark.parametrize("size", [(1024, 768), (390, 844)])
+def test_the_selected_row_and_its_own_fields_are_in_sight(visit, size):
+    page = visit("figure1.html", *size)
+    press(page, "3", "ArrowRight", "ArrowRight")
+    assert text(page, ".part.chosen h3") == "RTS"
+    assert is_in_sight(page.locator(".row[aria-current] .label"))
+    assert all(map(is_in_sight, page.locator(".part.chosen .field").all()))
+    assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+
+
+def test_the_address_keeps_the_layers_and_the_row(visit):
+    page = visit("figure1.html")
+    press(page, "1", "5")
+    page.locator(".group button").first.click()
+    page.locator(".is-STR").first.click()
+    expect(page).to_have_url(re.compile(r"#1/replay\?layers=drs,imp&icp=1&row=\d+$"))
+    seen = [text(page, each) for each in (".rows", ".row[aria-current]", ".detail", ".readout")]
+    page = visit("figure1.html#" + page.url.partition("#")[2])
+    assert [
+        text(page, each) for each in (".rows", ".row[aria-current]", ".detail", ".readout")
+    ] == seen
+    assert text(visit("figure1.html#1/replay?row=x&t=-4&layers=9&icp=,"), ".readout") == "0.000 s"
+
+
+def test_the_charts_and_the_map_follow_the_clock(visit):
+    page = visit("slow.html#1/charts")
+    plot = page.locator(".throughput .plot")
+    size = plot.bounding_box()
+    plot.click(position={"x": size["width"] / 2, "y": 20})
+    assert page.locator(".cursor").first.bounding_box()["x"] == pytest.approx(
+        size["x"] + size["width"] / 2, abs=3
+    )
+    middle = float(text(page, ".readout").split()[0])
+    # A message has 7,016 bits of text. Its 8,232 bits on the line take 857.5 ms at 9,600 bit/s, and
+    # the rest of its round trip takes about 64 ms.
+    assert text(page, ".throughput .value") == "7.6 kbit/s"
+    assert "RFNM 100% · allocation 0%" in text(page, ".strip-name")
+    assert page.locator(".speed").all_text_contents() == ["9.6 kbit/s", "50 kbit/s"]
+    press(page, "End")
+    assert float(text(page, ".readout").split()[0]) == pytest.approx(2 * middle, abs=0.03)
+
+    # At 0.6 s the first message is on the slow line, and some of its seven packets wait.
+    page = visit("slow.html#1/charts?t=0.6")
+    assert 1 <= int(text(page, ".imp-map .queue:not(.none)")) <= 6
+    assert page.locator('.load[stroke-width="6"]').count() >= 1
+    page.get_by_label("MID → NEAR").check()
+    assert "MID → NEAR" in text(page, ".chart.queue")
+
+
+def test_a_run_tells_when_it_came_true_what_was_unsent_and_its_data_without_a_job(visit):
+    page = visit("slow.html#1/expectations")
+    since, checked = (float(each.split()[0]) for each in page.locator("td a").all_text_contents())
+    assert 0.8575 < since < 1.5 < 4 < checked
+    unsent = int(
+        re.search(r"ann, ([\d,]+) bytes of 90,000", text(page, ".unsent"))[1].replace(",", "")
+    )
+    assert (90_000 - unsent) % 877 == 0
+    page.locator(".since a").click()
+    expect(page.locator(".readout")).to_have_text(f"{since:.3f} s")
+    page.get_by_role("link", name="Data").click()
+    expect(page.locator(".dump")).to_contain_text("From ann to bob")
+    expect(page.locator(".dump")).to_contain_text("78 78  xxxxxxxxxxxxxxxx")
 
 
 def test_the_policy_forbids_fetching(visit):

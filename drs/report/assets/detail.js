@@ -20,6 +20,7 @@ class DetailPanel {
     const parts = row.answers ? [message.answer] : (message?.parts ?? []);
     const form = this.run.forms[row.form];
     const pairs = [
+      this.laneFacts(row),
       row.facts ?? [],
       row.connection ? connectionFacts(row.connection) : [],
       this.routeFacts(message),
@@ -35,19 +36,27 @@ class DetailPanel {
         form && [" ", h("a", { href: this.formLink(row.form) }, `Step through ${form.name}`)],
       ),
       !parts.length && row.kind !== "say" && h("p.whole", row.whole ?? row.text),
-      pairs.length && facts(pairs),
       parts.length &&
         h(
           "div.parts",
           parts.map((part, i) => this.drawPart(part, i === row.part)),
         ),
+      pairs.length && facts(pairs),
     );
+    this.element.scrollTop = 0;
+  }
+
+  laneFacts({ from_lane: from, to_lane: to }) {
+    const { lanes } = this.run;
+    return to === undefined ? [] : [["From", `${lanes[from].name} to ${lanes[to].name}`]];
   }
 
   routeFacts(message) {
     if (!message) return [];
     const { route, packets, sent, arrived, fate } = message;
-    const names = route.map((imp) => this.run.map.imps.find((each) => each.number === imp)?.name ?? `IMP ${imp}`);
+    const names = route.map(
+      (imp) => this.run.map.imps.find((each) => each.number === imp)?.name ?? `IMP ${imp}`,
+    );
     const took = arrived !== undefined && `${((arrived - sent) * 1000).toFixed(1)} ms`;
     const how = [packets && counted(packets, "packet"), took, fate].filter(Boolean).join(", ");
     return [["Route", names.join(" › ") + (how && ` (${how})`)]];
@@ -80,6 +89,11 @@ function connectionFacts({ sender, receiver, link, size, status, messages, bits 
     ["Sockets", `${sender} → ${receiver}, ${status}`],
     ["Link", link ? String(link) : "none yet"],
     ["Byte size", size ? String(size) : "none yet"],
-    ["Allocation left", bits === null ? "not in the trace" : `${counted(messages, "message")}, ${counted(bits, "bit")}`],
+    [
+      "Allocation left",
+      bits === null
+        ? "not in the trace"
+        : `${counted(messages, "message")}, ${counted(bits, "bit")}`,
+    ],
   ];
 }

@@ -45,6 +45,14 @@ function visible(text) {
 const number = (count) => count.toLocaleString("en-US");
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 const seconds = (time) => `${time.toFixed(3)} s`;
+const percent = (share) => `${Math.round(100 * share)}%`;
+const significant = (value) => number(Number(value.toPrecision(3)));
+const bitRate = (rate) =>
+  rate >= 1e6
+    ? `${significant(rate / 1e6)} Mbit/s`
+    : rate >= 1e3
+      ? `${number(Number((rate / 1e3).toFixed(1)))} kbit/s`
+      : `${significant(rate)} bit/s`;
 const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 const shortened = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
@@ -70,6 +78,16 @@ function themeButton() {
     document.documentElement.style.colorScheme = theme = isDark ? "light" : "dark";
   };
   return h("button.theme", "◐", { "aria-label": "Light or dark", title: "Light or dark", click });
+}
+
+/** The same as `choice`, as a menu, for labels that would not fit side by side. */
+function menu(labels, first, chosen, name) {
+  const options = labels.map((label) => h("option", label));
+  const change = () => chosen(element.selectedIndex);
+  const element = h("select", { "aria-label": name, change }, options);
+  const show = (index) => (element.selectedIndex = index);
+  show(first);
+  return { element, show };
 }
 
 function facts(pairs) {

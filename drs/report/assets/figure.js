@@ -1,8 +1,16 @@
 // The connections of a run as boxes and labelled lines, in the manner of RFC 166's figures.
 
 const FIGURE = { width: 650, pitch: 92, box: 78, left: 186, hub: [314, 418], right: 546 };
+const MOST_TAB_LETTERS = 30;
+const MOST_NAMES_LISTED = 5;
 const ROLES = { CC: "control", UC: "user", SC: "server" };
-const KINDS = { telnet: "TELNET", process: "process", drs: "the service", host: "host", programs: "the programs" };
+const KINDS = {
+  telnet: "TELNET",
+  process: "process",
+  drs: "the service",
+  host: "host",
+  programs: "the programs",
+};
 
 /**
  * Returns the figure's SVG element, and its spokes, each with an element of its own. A spoke is a
@@ -31,7 +39,9 @@ function drawFigure(run, figure, formLink = null) {
   for (const spoke of figure.right) {
     const level = levelOf(figure.left.length - 1);
     spokes.push(drawSpoke(spoke, right, hub[1], level));
-    shapes.push(partyBox(run.lanes[spoke.lane], right, width - 1, level - box / 2, level + box / 2));
+    shapes.push(
+      partyBox(run.lanes[spoke.lane], right, width - 1, level - box / 2, level + box / 2),
+    );
   }
   const [top, bottom] = [levelOf(0) - box / 2, levelOf(figure.left.length - 1) + box / 2];
   shapes.push(hubBox(run, figure, top, bottom, formLink));
@@ -166,7 +176,8 @@ class FigurePanel {
     this.drawing = h("div.drawing", drawLoneActors(run.lanes));
     this.caption = h("p.legend", "No connection opened in this run.");
     const titles = run.figures.map((figure) => figure.title);
-    this.choice = choice(titles, 0, (index) => this.draw(index));
+    const chooser = titles.join("").length > MOST_TAB_LETTERS ? menu : choice;
+    this.choice = chooser(titles, 0, (index) => this.draw(index), "Figure");
     const tools = titles.length > 1 && this.choice.element;
     this.element = panel("connections", "Connections", tools, this.drawing, this.caption);
   }
@@ -179,38 +190,51 @@ class FigurePanel {
     refill(this.drawing, element);
     const drawn = [figure.hub, ...spokes.map((spoke) => spoke.lane)];
     const others = this.run.lanes.filter((lane, i) => !drawn.includes(i) && lane.kind !== "host");
+    const names =
+      others.length > MOST_NAMES_LISTED
+        ? `${others.length} others`
+        : others.map((lane) => lane.name).join(", ");
     const roles = Object.keys(ROLES).filter((role) => spokes.some((spoke) => spoke.role === role));
     refill(
       this.caption,
       roles.map((role) => h("span", h(`b.${role}`, role), ` ${ROLES[role]}`)),
       h("span", "numbers: sockets, in hex"),
       h("span", "dashed: not open"),
-      others.length && h("span", `also here: ${others.map((lane) => lane.name).join(", ")}`),
+      others.length && h("span", `also here: ${names}`),
     );
     this.mark();
   }
 
-  show(time, row) {
+  /** With `isSelected`, the figure is one that has the row's connection, if any does. */
+  show(time, row, isSelected = false) {
+    const { figures } = this.run;
     Object.assign(this, { time, connection: row?.connection });
-    if (!this.run.figures.length) return;
-    const due = Math.max(
+    if (!figures.length) return;
+    let due = Math.max(
       0,
-      lastAtMost(this.run.figures, time, (figure) => figure.t),
+      lastAtMost(figures, time, (figure) => figure.t),
     );
+    const hasRow = ({ left, right }) => [...left, ...right].some((spoke) => this.carries(spoke));
+    if (isSelected && !hasRow(figures[due])) {
+      const earlier = figures.findLastIndex((figure, i) => i < due && hasRow(figure));
+      due = [earlier, figures.findIndex(hasRow), due].find((index) => index >= 0);
+    }
     // A figure that the reader chose stays until time moves on to another.
     if (due !== this.due) this.draw((this.due = due));
     else this.mark();
   }
 
+  carries({ near, far }) {
+    const ends = [...near, ...far];
+    return ends.includes(this.connection?.sender) && ends.includes(this.connection?.receiver);
+  }
+
   mark() {
-    const { time, connection } = this;
-    for (const { element, opened, closed, near, far } of this.spokes) {
-      const ends = [...near, ...far];
+    const { time } = this;
+    for (const spoke of this.spokes) {
+      const { element, opened, closed } = spoke;
       element.classList.toggle("not-open", time < opened || (closed !== null && time >= closed));
-      element.classList.toggle(
-        "selected",
-        ends.includes(connection?.sender) && ends.includes(connection?.receiver),
-      );
+      element.classList.toggle("selected", this.carries(spoke));
     }
   }
 }

@@ -9,6 +9,7 @@ const PURPOSES = {
   closed: "The actor’s connection has closed in good order.",
   broken: "The actor’s connection has ended without a clean close.",
   failed: "This expectation was not met, and the run stopped here.",
+  unsent: "The run ended before this connection had sent all that its steps gave it.",
   gap: "The page holds only the start of a long run’s traffic; --trace records all of it.",
   more: "A long transfer is told by its start; the NCP layer shows each message.",
 

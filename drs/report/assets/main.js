@@ -1,6 +1,9 @@
 // The frame of each page, and which view the address asks for: #RUN/VIEW, or #RUN/forms/FORM.
+// The replay adds a query for its moment, as in #1/replay?layers=icp,ncp&row=17.
 
-const VIEWS = ["Replay", "Terminals", "Data", "Forms", "Expectations"];
+const VIEWS = ["Replay", "Charts", "Terminals", "Data", "Forms", "Expectations"];
+// Browsers limit how often a page may rewrite its address, so it waits until the replay rests.
+const ADDRESS_DELAY_MS = 150;
 let view = null;
 
 function verdict({ ok }) {
@@ -12,14 +15,23 @@ function present(next, ...above) {
   view?.playback?.pause();
   view = next;
   refill(document.body, above, view.element);
-  view.opened?.();
+  view.opened?.(new URLSearchParams(location.hash.split("?")[1]));
 }
 
 /** Builds each view when it is first asked for, and keeps it so that it reopens as it was left. */
 function runsPage({ runs, index }) {
   const built = new Map();
+  let [path, timer] = ["", null];
+  const writeAddress = (hashBefore) => {
+    if (!view.query || location.hash !== hashBefore) return;
+    history.replaceState(null, "", [path, view.query()].filter(Boolean).join("?"));
+  };
+  const changed = () => {
+    clearTimeout(timer);
+    timer = setTimeout(writeAddress, ADDRESS_DELAY_MS, location.hash);
+  };
   const route = () => {
-    const [runNumber, name, formNumber] = location.hash.slice(1).split("/");
+    const [runNumber, name, formNumber] = location.hash.slice(1).split("?")[0].split("/");
     const firstFailure = Math.max(
       0,
       runs.findIndex((run) => run.ok === false),
@@ -28,14 +40,19 @@ function runsPage({ runs, index }) {
     const run = runs[which];
     const title = VIEWS.find((each) => each.toLowerCase() === name) ?? VIEWS[0];
     const form = run.forms[formNumber - 1] ? formNumber - 1 : 0;
-    const key = [which, title, form].join();
-    if (!built.has(key)) built.set(key, buildView(run, which, title, form));
+    const kind = title === "Charts" ? "Replay" : title;
+    const key = [which, kind, form].join();
+    if (!built.has(key)) built.set(key, buildView(run, which, kind, form, changed));
+    built.get(key).arrange?.(title === "Charts");
+    path = `#${which + 1}/${title.toLowerCase()}`;
     const failed = run.expectations.find((each) => !each.ok);
     present(
       built.get(key),
       runHeader(runs, which, title, index),
-      failed && failureNotice(failed),
-      run.failure && h("section.failure", { role: "alert" }, h("b", "✕ Failed"), h("pre", run.failure)),
+      failed && failureNotice(failed, run.forms),
+      run.unsent.length && unsentNotice(run.unsent),
+      run.failure &&
+        h("section.failure", { role: "alert" }, h("b", "✕ Failed"), h("pre", run.failure)),
       run.cut_off && h("p.left-out", `The page ends early, at ${run.cut_off}.`),
       title === "Replay" && run.story && h("p.story", run.story),
       run.left_out.length && h("p.left-out", leftOutWords(run)),
@@ -49,12 +66,13 @@ function leftOutWords({ events, left_out }) {
   return `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}. “drs report TRACE --from SECONDS” makes a page of a later part.`;
 }
 
-function buildView(run, which, title, form) {
+function buildView(run, which, title, form, changed) {
   const formLink = (index) => `#${which + 1}/forms/${index + 1}`;
-  if (title === "Replay") return new Replay(run, formLink);
+  if (title === "Replay") return new Replay(run, formLink, changed);
   if (title === "Terminals") return terminalsView(run);
   if (title === "Data") return dataView(run, formLink);
-  if (title === "Expectations") return expectationsView(run);
+  if (title === "Expectations")
+    return expectationsView(run, (time) => `#${which + 1}/replay?t=${time}`);
   if (!run.forms.length) return emptyView("No form ran: this run has no job.");
   const links = run.forms.map(({ name, job }, index) =>
     h("a", `${name}, job ${job}`, { href: formLink(index), "aria-current": index === form }),

@@ -1,4 +1,4 @@
-// The replay: one moment of simulated time, shared by the figure, the map and the diagram.
+// The replay: one moment of simulated time, shared by the figure, the map, the diagram and the charts.
 
 const SPEEDS = [1 / 300, 1 / 100, 1 / 30, 1 / 10, 1 / 3, 1, 3, 10];
 // The first speed is the slowest that plays the whole run within this many seconds.
@@ -6,10 +6,13 @@ const PLAYING_TIME = 45;
 // The kinds of row that get a tick on the scrubber, with each tick's class.
 const MARKED = { say: "chapter", fault: "fault", failed: "fault" };
 
-/** The Replay view. It holds the current time and row, and tells each panel when they change. */
+/**
+ * The Replay and Charts views, which are two arrangements of one set of panels. It holds the
+ * current time and row, and tells each panel when they change. It calls `changed` then too.
+ */
 class Replay {
-  constructor(run, formLink) {
-    Object.assign(this, { time: 0, row: null, selected: false });
+  constructor(run, formLink, changed) {
+    Object.assign(this, { run, changed, time: 0, row: null, selected: false, charts: null });
     this.timeline = new Timeline(run);
     this.figure = new FigurePanel(run, formLink);
     this.map = new MapPanel(run);
@@ -24,42 +27,74 @@ class Replay {
       .filter((row) => row.kind in MARKED)
       .map((row) => [this.timeline.fractionAt(row.t), MARKED[row.kind]]);
     this.playback = new PlaybackBar(this, { stops: 2000, marks, tools: this.speedMenu() });
-    this.element = h(
-      "main.replay",
-      h("div.overview", this.figure.element, this.map.element),
-      this.sequence.element,
-      this.playback.element,
-    );
+    this.element = h("main.replay");
     this.failure = run.rows.find((row) => row.kind === "failed");
   }
 
-  /** Called each time that the view is put on the page. */
-  opened() {
-    if (this.row) this.sequence.scrollToCurrent();
+  arrange(withCharts) {
+    if (withCharts) this.charts ??= new ChartsPanel(this.run.charts, (time) => this.seekTime(time));
+    const [upper, lower, main] = withCharts
+      ? [this.map.element, this.charts.tables, this.charts.element]
+      : [this.figure.element, this.map.element, this.sequence.element];
+    this.element.classList.toggle("with-charts", withCharts);
+    refill(this.element, h("div.overview", upper, lower), main, this.playback.element);
+  }
+
+  /** Called each time that the view is put on the page, with the query of its address. */
+  opened(query) {
+    if (query.size) this.restore(query);
+    else if (this.row) this.show(this.time, this.row);
     else if (this.failure) this.show(this.failure.t, this.failure);
     else this.seek(0);
+    this.showRow();
+  }
+
+  /** The query of an address that opens the view as it is. Rows are counted over all layers. */
+  query() {
+    const { layers, flipped } = this.sequence;
+    const isAtRow = this.selected && this.time === this.row?.t;
+    const parts = {
+      layers: LAYERS.map(([layer]) => layer)
+        .filter((layer) => layers.has(layer))
+        .join(),
+      icp: [...flipped].join(),
+      row: isAtRow && this.run.rows.indexOf(this.row) + 1,
+      t: !isAtRow && this.time > this.run.begins && Number(this.time.toFixed(6)),
+    };
+    return Object.entries(parts)
+      .flatMap(([key, value]) => (value ? [`${key}=${value}`] : []))
+      .join("&");
+  }
+
+  restore(query) {
+    const list = (key) => query.get(key)?.split(",") ?? [];
+    const row = this.run.rows[query.get("row") - 1];
+    const flipped = list("icp").map(Number).filter(Number.isInteger);
+    this.sequence.setLayers(list("layers"), flipped);
+    if (row && !this.sequence.shows(row))
+      this.sequence.setLayers([...list("layers"), row.layer], []);
+    this.selected = false;
+    if (this.sequence.rows.includes(row)) this.pick(row);
+    else this.seekTime(row?.t ?? (Number(query.get("t")) || 0));
   }
 
   speedMenu() {
     const fits = (speed) => this.timeline.length / speed <= PLAYING_TIME;
     this.speed = SPEEDS.find(fits) ?? SPEEDS.at(-1);
     const name = (speed) => (speed < 1 ? `1/${Math.round(1 / speed)} speed` : `${speed} × speed`);
-    const menu = h(
-      "select",
-      { "aria-label": "Speed", change: () => (this.speed = SPEEDS[menu.selectedIndex]) },
-      SPEEDS.map((speed) => h("option", name(speed))),
-    );
-    menu.selectedIndex = SPEEDS.indexOf(this.speed);
-    return menu;
+    const chosen = (index) => (this.speed = SPEEDS[index]);
+    return menu(SPEEDS.map(name), SPEEDS.indexOf(this.speed), chosen, "Speed").element;
   }
 
   show(time, row) {
     const moved = row !== this.row;
     Object.assign(this, { time, row });
-    this.figure.show(time, row);
-    this.map.show(time, row);
+    this.figure.show(time, row, this.selected);
+    this.map.show(time, this.sequence.element.isConnected ? row : null);
+    this.charts?.show(time);
     this.playback.show(this.timeline.fractionAt(time), seconds(time));
     if (moved) this.showRow();
+    this.changed();
   }
 
   showRow() {
@@ -74,17 +109,21 @@ class Replay {
     this.selected = true;
     this.show(row.t, row);
     this.showRow();
+    // On a narrow screen the panels stand one below another, and the page itself must scroll.
+    this.sequence.element.scrollIntoView({ block: "nearest" });
   }
 
   deselect() {
     this.selected = false;
     this.showRow();
+    this.changed();
   }
 
   rowsChanged() {
     if (!this.sequence.rows.includes(this.row))
       this.show(this.time, this.sequence.rowAt(this.time));
     this.sequence.scrollToCurrent();
+    this.changed();
   }
 
   step(by) {
@@ -95,6 +134,12 @@ class Replay {
   seek(fraction) {
     const time = this.timeline.timeAt(fraction);
     this.show(time, fraction ? this.sequence.rowAt(time) : this.sequence.rows[0]);
+  }
+
+  seekTime(wanted) {
+    const time = clamp(wanted, this.timeline.times[0], this.timeline.end);
+    this.playback.pause();
+    this.show(time, this.sequence.rowAt(time));
   }
 
   advance(elapsed) {

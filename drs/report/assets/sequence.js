@@ -8,6 +8,10 @@ const LAYERS = [
   ["imp", "IMP messages"],
 ];
 const CHUNK = 250;
+// All lanes always fit. In rem, these are the widths below which their names are turned upright,
+// and below which only those of the current row are written.
+const CROWDED_LANE = 4.2;
+const PACKED_LANE = 0.95;
 
 /** The panel that draws the diagram, and has the buttons that turn its layers on and off. */
 class SequencePanel {
@@ -18,7 +22,8 @@ class SequencePanel {
     this.flipped = new Set();
     this.elements = new Map();
     this.list = h("div.rows", { role: "list" });
-    this.heads = h("div.heads", h("span.time", "time, s"), h("div.track", this.laneHeads()));
+    this.lanes = this.laneHeads();
+    this.heads = h("div.heads", h("span.time", "time, s"), h("div.track", this.lanes));
     const lifelines = run.lanes.map((_, lane) => h("i", { "--from": lane }));
     this.box = h(
       "div.diagram",
@@ -29,6 +34,7 @@ class SequencePanel {
       (entries) => entries.forEach((each) => each.isIntersecting && this.drawChunk(each.target)),
       { root: this.box, rootMargin: "100%" },
     );
+    new ResizeObserver(() => this.fitLanes()).observe(this.list);
     this.buttons = LAYERS.map(([layer, name], i) =>
       h(`button.layer.${layer}`, name, { title: `Key ${i + 1}`, click: () => this.toggle(i) }),
     );
@@ -45,6 +51,21 @@ class SequencePanel {
         h("small", kind === "host" ? "no actor" : host ? `${host} · ${site}` : `site ${site}`),
       ),
     );
+  }
+
+  fitLanes() {
+    const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
+    const width = this.heads.lastChild.offsetWidth / this.lanes.length / rem;
+    if (!width) return;
+    this.heads.classList.toggle("crowded", width < CROWDED_LANE);
+    this.heads.classList.toggle("packed", width < PACKED_LANE);
+  }
+
+  /** Turns on just these layers, and reverses the folding of just these ICPs. */
+  setLayers(layers, flipped) {
+    this.layers = new Set(["story", ...layers]);
+    this.flipped = new Set(flipped);
+    this.fill();
   }
 
   toggle(index) {
@@ -138,11 +159,14 @@ class SequencePanel {
   mark(row) {
     if (this.current) this.elementOf(this.current).removeAttribute("aria-current");
     if (row) this.elementOf(row).setAttribute("aria-current", "true");
+    const ends = [row?.from_lane, row?.to_lane];
+    this.lanes.forEach((head, lane) => head.classList.toggle("current", ends.includes(lane)));
     this.current = row;
   }
 
   scrollToCurrent() {
     if (!this.current) return;
+    this.fitLanes();
     for (const [chunk, rows] of this.undrawn) {
       if (rows.includes(this.current)) this.drawChunk(chunk);
     }

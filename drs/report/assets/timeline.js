@@ -9,7 +9,8 @@ class Timeline {
     const instants = [
       [run.begins, run.duration],
       run.rows.map((row) => row.t),
-      run.hops.flatMap(([start, end]) => [start, end]),
+      run.hops.flatMap(([start, end]) => [start, end]).filter((time) => time < run.duration),
+      busyTimes(run.charts).filter((time) => time > (run.traffic_ends ?? Infinity)),
     ];
     this.times = [...new Set(instants.flat())].sort((a, b) => a - b);
     this.positions = [0];
@@ -29,6 +30,13 @@ class Timeline {
   timeAt(fraction) {
     return interpolate(this.positions, this.times, fraction * this.length);
   }
+}
+
+/** The start of each interval in which a flow sent data. These go on where packets are left out. */
+function busyTimes({ origin, interval, flows }) {
+  return flows.flatMap(({ series }) =>
+    series.rfnm_wait.flatMap((share, i) => (share ? [origin + i * interval] : [])),
+  );
 }
 
 function interpolate(from, to, value) {

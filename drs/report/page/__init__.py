@@ -16,7 +16,11 @@ styles of `drs/report/assets` that draw it. The scripts read each field by its n
 - `dialogue` chooses which lines of a control connection are shown at first.
 - `figures` makes the drawings of who is connected to whom.
 - `terminals` gathers what was typed and printed.
-- `map_layout` chooses where each IMP is drawn.
+- `streams` gathers the data of the connections that no job took.
+- `charts` takes the run's statistics.
+- `map_layout` chooses where each IMP is drawn, with the help of the next two modules.
+- `geography` has the outline of the United States, and the places of the IMPs of 1971.
+- `graph_layout` places IMPs that have no coordinates.
 - `form_steps` has a form's steps and its two streams.
 - `pages` gathers the data of each of the three kinds of page.
 - `document` writes the HTML.

@@ -15,12 +15,13 @@ from ncp_sim.event_format import TraceEvent
 NOT_ON_PAGE = {"on_page": False}
 """Metadata for a dataclass's field that only Python needs, so that it is not written as JSON."""
 
-_STYLES = ("base.css", "replay.css", "sequence.css", "form.css", "results.css")
+_STYLES = ("base.css", "replay.css", "sequence.css", "charts.css", "form.css", "results.css")
 # The scripts are joined into one, so each can use the others' names. All but main.js only define
 # things. main.js draws the page, and must come last.
 _SCRIPTS = (
     *("dom.js", "bytes.js", "glossary.js", "timeline.js", "playback.js", "figure.js", "map.js"),
-    *("sequence.js", "detail.js", "replay.js", "stream.js", "form.js", "results.js", "main.js"),
+    *("sequence.js", "detail.js", "plot.js", "charts.js", "replay.js", "stream.js", "form.js"),
+    *("results.js", "main.js"),
 )
 
 

@@ -3,7 +3,7 @@
 Each job has a figure. The connections that no job took get figures too, grouped by who was called.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
@@ -142,10 +142,15 @@ class FigureBuilder:
             spoke = self._spoke("CC" if is_control else "", how, _simplex_ends(near, far), time)
             by_hub[self._lanes.of_socket(near)].append(spoke)
         figures = []
+        lanes, uses = self._lanes.in_order(), Counter[str]()
         for hub, spokes in by_hub.items():
-            title = f"To {self._lanes.in_order()[hub].name}"
             for first in range(0, len(spokes), _MOST_SPOKES):
                 left = sorted(spokes[first : first + _MOST_SPOKES], key=lambda spoke: spoke.lane)
+                callers = ", ".join(dict.fromkeys(lanes[spoke.lane].name for spoke in left))
+                title = f"{callers} to" if len(spokes) > _MOST_SPOKES else "To"
+                title += f" {lanes[hub].name}"
+                uses[title] += 1
+                title += f" ({uses[title]})" if uses[title] > 1 else ""
                 figures.append(Figure(title, spokes[first].opened, hub, left, [], []))
         return figures
 

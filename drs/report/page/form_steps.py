@@ -132,7 +132,7 @@ def form_in_job(recorded: RecordedForm, most_steps: int) -> FormView:
     view = _form_view(start.name, form, given, steps, most_steps)
     if not view.cut and not isinstance(view.steps[-1], EndView):
         view.cut = _INPUT_OPEN if all_held else _STREAM_FULL
-    view.job, view.reads, view.sent = start.job, start.reads, _stream_view(recorded.output)
+    view.job, view.reads, view.sent = start.job, start.reads, stream_view(recorded.output)
     if recorded.end:
         view.ending = JobEnding(recorded.end.code, recorded.end.reason)
     return view
@@ -159,14 +159,14 @@ def _form_view(
         dialect=form.dialect,
         codepage=form.codepage,
         ebcdic=find_codepage(form.codepage).characters,
-        input=_stream_view(given),
-        output=_stream_view(RecordedStream(output, len(output))),
+        input=stream_view(given),
+        output=stream_view(RecordedStream(output, len(output))),
         steps=shown,
         cut=cut,
     )
 
 
-def _stream_view(stream: RecordedStream) -> StreamView:
+def stream_view(stream: RecordedStream) -> StreamView:
     return StreamView(stream.head.to_bytes().hex(), len(stream.head), stream.bits)
 
 

@@ -8,7 +8,9 @@ A host on an outside IMP records no messages. Its rows are made from its NCP's e
 """
 
 from collections import defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal, NamedTuple
 
 from bitstring import Bits
@@ -22,6 +24,7 @@ from drs.report.page.lanes import Lanes, local_end, other_of_pair
 from drs.report.page.message_parts import Part
 from drs.report.page.recording import Recording
 from drs.report.page.rows import Layer, Row, Rows
+from drs.report.page.streams import Streams
 from drs.report.traffic import answer_name
 from ncp_sim import Address, events
 from ncp_sim.subnet.map import imp_of
@@ -135,6 +138,8 @@ class MessageRows:
 
     def __init__(self, recording: Recording, lanes: Lanes, rows: Rows, icps: IcpExchanges) -> None:
         self.connections = Connections()
+        self.streams = Streams()
+        self._on_arrival: dict[int | None, Callable[[], None]] = {}
         self.details: dict[int, MessageDetail] = {}
         self.hops: list[PacketHop] = []
         self.roles: dict[Address, str] = {}
@@ -264,8 +269,11 @@ class MessageRows:
         arrow = self._arrow(way, connection)
         row = self._rows.add(Row("ncp", "data", words, *arrow, tag="data", message=way.id))
         label = _data_label(count, size, text, self._codepage)
+        key = connection or way[:3]
+        add_to_stream = partial(self.streams.add, key, row, text or b"", count, size)
         if connection is None:
-            self._add_to_story(row, way[:3], None, label)
+            self._add_to_story(row, key, None, label)
+            self._on_arrival[way.id] = add_to_stream
             return row
         delivery = _Delivery(row, connection)
         if not connection.sender_records:
@@ -281,7 +289,9 @@ class MessageRows:
             row.text = f"S={format_socket(int.from_bytes(text))}" if text else "S"
         elif role or not self._is_control(connection, icp):
             # This is data between programs. A control connection's lines have rows of their own.
-            self._add_to_story(row, connection, role, label)
+            self._add_to_story(row, key, role, label)
+            if not role:
+                self._on_arrival[way.id] = add_to_stream
         return row
 
     def _is_control(self, connection: ConnectionState, icp: IcpExchange | None) -> bool:
@@ -320,6 +330,8 @@ class MessageRows:
     def _delivered(self, event: events.MessageDelivered, detail: MessageDetail) -> None:
         detail.arrived = event.t
         self._deliver(event.id)
+        if add_to_stream := self._on_arrival.pop(event.id, None):
+            add_to_stream()
 
     def _deliver(self, message: int | None) -> None:
         for delivery in self._deliveries.pop(message, []):

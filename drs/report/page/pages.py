@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
-from drs.events import ExpectationDecided, Role
+from drs.events import DataUnsent, ExpectationDecided, Role
 from drs.forms import Form
 from drs.forms.codepages import find_codepage
+from drs.report.page.charts import Charts
 from drs.report.page.document import document
 from drs.report.page.figures import MOST_FIGURES, Figure, FigureBuilder
 from drs.report.page.form_steps import MOST_STEPS, FormView, form_in_job, form_on_data
@@ -16,6 +17,7 @@ from drs.report.page.messages import MessageDetail, PacketHop
 from drs.report.page.recording import Category, Recording
 from drs.report.page.rows import Row
 from drs.report.page.sequence import SequenceBuilder
+from drs.report.page.streams import ConnectionStream
 from drs.report.page.terminals import Terminal, terminals
 from ncp_sim.event_format import EventMapping, from_mapping
 from ncp_sim.events import FaultEvent, Hop, MapImp, MapLine, SlowReader, Start
@@ -65,7 +67,10 @@ class RunView(RunSummary):
     """The faults and repairs that the map shows."""
     terminals: list[Terminal]
     forms: list[FormView]
+    streams: list[ConnectionStream]
+    charts: Charts
     expectations: list[ExpectationDecided]
+    unsent: list[DataUnsent]
     left_out: list[str]
     """What the page had no room for, in words."""
     traffic_ends: float | None
@@ -154,6 +159,8 @@ def run_view(recording: Recording) -> RunView:
     ]
     if len(figures) > MOST_FIGURES:
         left_out.append(f"{len(figures) - MOST_FIGURES:,} figures of connections")
+    if diagram.streams.left_out:
+        left_out.append(f"the data of {len(diagram.streams.left_out):,} connections")
     return RunView(
         *_heading(recording),
         lanes=lanes.in_order(),
@@ -172,6 +179,9 @@ def run_view(recording: Recording) -> RunView:
         terminals=texts,
         forms=[form_in_job(form, most_steps) for form in recording.forms.values()],
         expectations=list(recording.of_type(ExpectationDecided)),
+        unsent=list(recording.of_type(DataUnsent)),
+        streams=diagram.streams.views(),
+        charts=recording.statistics.charts(),
         left_out=left_out,
         traffic_ends=recording.full_at.get(Category.TRAFFIC),
     )

@@ -9,6 +9,7 @@ from typing import TypeVar
 from bitstring import Bits
 
 from drs import events as drs_events
+from drs.report.page.charts import ChartRecorder
 from ncp_sim import events as net_events
 from ncp_sim.event_format import EventMapping, TraceEvent, from_mapping
 
@@ -49,15 +50,15 @@ _ABOUT_THE_RUN = (net_events.Start, drs_events.ScenarioStarted, drs_events.Scena
 
 @dataclass
 class RecordedStream:
-    """A form's input or output: the start of its data, and the length of all of it."""
+    """The data of a form or a connection: its start, and the length of all of it."""
 
     head: Bits = field(default_factory=Bits)
     bits: int = 0
 
-    def add(self, event: drs_events.FormData) -> None:
-        self.bits += event.bits
-        if room := 8 * STREAM_BYTES - len(self.head):
-            self.head += event.to_bits()[:room]
+    def add(self, data: bytes, bits: int) -> None:
+        self.bits += bits
+        if room := min(bits, 8 * STREAM_BYTES - len(self.head)):
+            self.head += Bits.from_bytes(data)[:room]
 
 
 @dataclass
@@ -74,9 +75,9 @@ class RecordedForm:
 class Recording:
     """An observer of one run's trace, which keeps the first events of each category.
 
-    It may be given any stretch of the trace. A failed expectation and the end of a recorded form
-    are kept whatever the limits. `title` and `failure` are for a run that is not a scenario, and
-    so does not name or judge itself.
+    It may be given any stretch of the trace. A failed expectation, what was left unsent and the end
+    of a recorded form are kept whatever the limits. `title` and `failure` are for a run that is not
+    a scenario, and so does not name or judge itself.
     """
 
     def __init__(self, *, title: str = "A trace", failure: str | None = None) -> None:
@@ -92,6 +93,8 @@ class Recording:
         self.kept: list[TraceEvent] = []
         """The other events that are kept, in the order of the trace."""
         self.forms: dict[tuple[int, drs_events.Role], RecordedForm] = {}
+        self.statistics = ChartRecorder()
+        """This takes every event, whatever the limits."""
         self.count = 0
         """How many events the whole trace has."""
         self.left_out: Counter[Category] = Counter()
@@ -107,7 +110,10 @@ class Recording:
     def add(self, event: TraceEvent | None) -> None:
         """Take the next event. None stands for one of a type that we do not know."""
         self.count += 1
-        if event is not None and not isinstance(event, _ABOUT_THE_RUN):
+        if isinstance(event, _ABOUT_THE_RUN):
+            self.statistics.describe_run(event)
+        elif event is not None:
+            self.statistics.add(event)
             self.first_time = event.t if self.first_time is None else self.first_time
             self.last_time = max(self.last_time, event.t)
         match event:
@@ -117,14 +123,14 @@ class Recording:
                 self.scenario_start = event
             case drs_events.ScenarioEnded():
                 self.scenario_end = event
-            case drs_events.ExpectationDecided(ok=False):
+            case drs_events.ExpectationDecided(ok=False) | drs_events.DataUnsent():
                 self.kept.append(event)
             case drs_events.ActorReceived(printed=False):
                 pass  # The messages that carried the data show it already.
             case drs_events.FormEvent():
                 self._form_event(event)
             case TraceEvent():
-                if isinstance(event, drs_events.ScenarioEvent) and event.step != self._step:
+                if isinstance(event, drs_events.ScenarioEvent) and event.step > self._step:
                     self._step = event.step
                     self._outputs_in_step.clear()
                 self._keep(_category(event), event)
@@ -162,9 +168,9 @@ class Recording:
             return
         match event:
             case drs_events.FormInput():
-                form.input.add(event)
+                form.input.add(event.data, event.bits)
             case drs_events.FormOutput():
-                form.output.add(event)
+                form.output.add(event.data, event.bits)
                 self._outputs_in_step[event.form] += 1
                 if self._outputs_in_step[event.form] <= _OUTPUTS_A_STEP:
                     self._keep(Category.NARRATION, event)

@@ -11,6 +11,7 @@ from drs.report.page.lanes import Lanes, foreign_end, local_end
 from drs.report.page.messages import MessageDetail, MessageRows, PacketHop
 from drs.report.page.recording import Category, Recording
 from drs.report.page.rows import Row, Rows
+from drs.report.page.streams import Streams
 from drs.report.traffic import describe_party
 from ncp_sim import Address
 from ncp_sim import events as net_events
@@ -38,6 +39,7 @@ class SequenceDiagram:
     rows: list[Row]
     messages: dict[int, MessageDetail]
     hops: list[PacketHop]
+    streams: Streams
 
 
 class SequenceBuilder:
@@ -70,7 +72,8 @@ class SequenceBuilder:
             self._rows.move_to(event.t, position)
             self._add_event(event)
         rows = with_summaries(self._rows.in_order())
-        return SequenceDiagram(rows, self._messages.details, sorted(self._messages.hops))
+        messages = self._messages
+        return SequenceDiagram(rows, messages.details, sorted(messages.hops), messages.streams)
 
     def _add_event(self, event: TraceEvent) -> None:
         match event:
@@ -122,7 +125,7 @@ class SequenceBuilder:
             self._messages.add_ncp_event(event)
 
     def _scenario_event(self, event: events.ScenarioEvent) -> None:
-        if event.step != self._step:
+        if event.step > self._step:
             self._step = event.step
             self._messages.begin_step()
         lane = self._lanes.of_actor(event) if event.actor else None
@@ -136,9 +139,13 @@ class SequenceBuilder:
                 self._rows.add(Row("story", "broken", text, lane, tag=event.who, bad=True))
             case events.ActorDisconnected():
                 self._rows.add(Row("story", "closed", "is disconnected", lane, tag=event.who))
+            case events.DataUnsent():
+                text = f"has left {amount(event.bits)} unsent, of {amount(event.total)}"
+                self._rows.add(Row("story", "unsent", text, lane, tag=event.who, bad=True))
             case events.ExpectationDecided(ok=False):
                 text = f"Failed: {event.who or 'the step'} wanted {event.wanted}"
                 facts = [("Wanted", event.wanted), ("Got", event.got or "")]
+                facts += [("Note", note) for note in event.notes or []]
                 self._rows.add(Row("story", "failed", text, facts=facts, bad=True))
 
     def _action(self, event: events.StepAction, lane: int | None) -> None:
@@ -182,11 +189,11 @@ class SequenceBuilder:
             row = Row("story", "output", f"writes {amount(event.bits)}")
             row.facts = [("Data", preview(event.to_bits(), self._codepage))]
         else:
-            row = Row("story", "end", f"ends with code {event.code}")
-            row.facts = [("Reason", event.reason)] if event.reason else []
+            reason = f": {event.reason}" if event.reason else ""
+            row = Row("story", "end", f"ends with code {event.code}{reason}", bad=event.code < 0)
             if form:
-                row.facts += [("Read", amount(form.input.bits))]
-                row.facts += [("Written", amount(form.output.bits))]
+                read, written = amount(form.input.bits), amount(form.output.bits)
+                row.facts = [("Read", read), ("Written", written)]
         row.from_lane = self._lanes.of_drs(event.host)
         row.tag = form.start.name if form else f"job {event.job}’s form"
         row.form = list(self._recording.forms).index(event.form) if form else None

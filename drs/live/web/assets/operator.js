@@ -102,7 +102,7 @@ function operatorPage({ map, hosts }, key, first, banner) {
   const impName = (imp) => map.imps.find((each) => each.number === imp).name;
   const lines = switches(
     "Cut or restore a line",
-    map.lines.map((ends) => [ends.map(impName).join("–"), ends]),
+    map.lines.map(({ imps: ends }) => [ends.map(impName).join("–"), ends]),
     ([one, other], up) => act("set line", { one, other, up }),
   );
   const sites = switches(
