@@ -18,8 +18,11 @@ What they share:
 - `errors` has the exception for input that cannot be used.
 """
 
+import gc
+import sys
 from difflib import get_close_matches
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import click
@@ -42,6 +45,22 @@ _COMMANDS = {
 }
 
 
+def _import_quickly(name: str) -> ModuleType:
+    """Import a command's module, and keep the garbage collector off all that the import makes.
+
+    Those classes and functions last until the process ends. Searching them for garbage, during the
+    import and again at exit, would take a fifth of a short run's time.
+    """
+    if name in sys.modules or not gc.isenabled():
+        return import_module(name)
+    gc.disable()
+    try:
+        return import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class _LazyGroup(click.Group):
     """A group of commands that imports each one only when it is asked for.
 
@@ -54,7 +73,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(import_module(_COMMANDS[cmd_name]), cmd_name)
+        command: click.Command = getattr(_import_quickly(_COMMANDS[cmd_name]), cmd_name)
         return command
 
     def resolve_command(
