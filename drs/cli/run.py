@@ -26,7 +26,7 @@ from drs.text import printable
 from ncp_sim.trace import Observer
 
 _FIGURES = ("figure1", "figure2", "figure3", "figure4")
-_TIME_LIMIT = 10
+_TIME_LIMIT = 30
 _LONGEST_TIME_LIMIT = 86_400
 
 _verbose = click.option(

@@ -35,7 +35,7 @@ class Watchdog:
 
     def __enter__(self) -> Self:
         if self._seconds is not None:
-            self._old_tracer = sys.gettrace()
+            self._old_tracer, self._old_profiler = sys.gettrace(), sys.getprofile()
             self._old_handler = signal.signal(signal.SIGALRM, self._expire)
             signal.setitimer(signal.ITIMER_REAL, self._seconds, _REPEAT_SECONDS)
         return self
@@ -46,6 +46,8 @@ class Watchdog:
         if self._seconds is not None:
             signal.setitimer(signal.ITIMER_REAL, 0)
             signal.signal(signal.SIGALRM, self._old_handler)
+        if self.place is not None:
+            sys.setprofile(self._old_profiler)
             sys.settrace(self._old_tracer)
         return isinstance(error, TimeUp)
 
@@ -57,11 +59,18 @@ class Watchdog:
         if not own:
             return
         self.place = self.place or describe_place(stack[own[0]], stack[own[0]].f_lineno)
-        # A loop with a bare `except:` would catch `TimeUp` and go on. A trace function raises it
-        # again at the first line of the handler, where that `try` cannot catch it.
-        sys.settrace(lambda *_: None)
-        for each in stack[: own[-1] + 1]:
-            each.f_trace = _raise_at_next_line
+        # A loop with a bare `except:`, or a reactor, would catch `TimeUp` and go on. So a trace
+        # function raises it again at the next line of each of these frames. Python removes a trace
+        # function that has raised, and the profile function puts it back at each call or return.
+        frames = stack[: own[-1] + 1]
+
+        def set_tracer(*_: object) -> None:
+            sys.settrace(lambda *_: None)
+            for each in frames:
+                each.f_trace = _raise_at_next_line
+
+        sys.setprofile(set_tracer)
+        set_tracer()
         raise TimeUp
 
 

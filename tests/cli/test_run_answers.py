@@ -1,6 +1,7 @@
 """`drs run` with a student's form or protocol, and the results that it writes."""
 
 import json
+import subprocess
 import sys
 
 import pytest
@@ -139,6 +140,15 @@ def test_an_unusable_answer_still_gets_its_results(mark, source, cause):
     assert statuses(run) == [(5, 7, "expect", "not reached"), (6, 8, "expect_close", "not reached")]
     assert cause in run["failure"]
     assert cause in result.stderr
+
+
+def test_an_answer_that_runs_the_reactor_as_it_is_imported_is_stopped(mark, tmp_path):
+    (tmp_path / "ann.py").write_text(RIGHT + "reactor.run()")
+    words = ["run", "exercise.toml", "--actor=server=ann.py:Answer", "--time-limit=1"]
+    result = subprocess.run([sys.executable, "-m", "drs", *words], capture_output=True, timeout=60)
+    assert result.returncode == 2
+    assert b"put any reactor.run() under" in result.stderr
+    assert b"Traceback" not in result.stderr
 
 
 def test_a_factory_stands_in_for_a_caller(mark):
