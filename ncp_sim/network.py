@@ -29,6 +29,7 @@ from ncp_sim.wire.addressing import format_site, format_socket
 
 _T = TypeVar("_T")
 
+_ANY_BITS = (1 << 32) - 1  # The most that a sender can hold (RFC 6529, Flow Control).
 _DAY = 86_400.0
 _SMALLEST_TEXT_LIMIT = 32  # This many octets hold one byte of the largest size, 255 bits.
 _LISTED_WHEN_STUCK = 12
@@ -60,7 +61,7 @@ class Network:
         self._hosts: dict[int, Host] = {}
         self._text_limits: dict[int, int] = {}
         """The limit of each site that was given to `attach`. No other site is a key."""
-        self._allocation_limits: dict[int, int | None] = {}
+        self._allocation_limits: dict[int, int] = {}
         self._running = False
         self._redirection: Redirection | None = None
         if global_timers and isinstance(self.clock, Clock):
@@ -109,7 +110,7 @@ class Network:
         port = self.subnet.attach(site, attachment, longest)
         self._text_limits[site] = text_limit
         most_text = longest - 8 * Message.HEADER_SIZE
-        self._allocation_limits[site] = most_text if longest < MAX_MESSAGE_BITS else None
+        self._allocation_limits[site] = most_text if longest < MAX_MESSAGE_BITS else _ANY_BITS
         if replaced := self._hosts.pop(site, None):
             replaced.set_crashed(True)
         return port

@@ -24,8 +24,8 @@ class Context:
     text_limit: Callable[[int], int]
     """The most octets of text to send in one message to a site."""
     allocation_limit: Callable[[int], int | None] = lambda site: None
-    """The most bits that a site may hold allocated on one link, or None for no limit.
+    """The most bits that an outside host may hold allocated on one link. None if it is simulated.
 
-    A host may spend all that it holds on one message, so an IMP that refuses messages of the
-    protocol's full length needs this limit.
+    A host may spend all that it holds on one message, so the limit is low if its IMP refuses
+    messages of the protocol's full length.
     """

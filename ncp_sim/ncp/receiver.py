@@ -18,6 +18,7 @@ queue grows until `Sender.full`, and the sending process is paused in its turn.
 
 from collections import deque
 from collections.abc import Callable
+from math import lcm
 
 from bitstring import Bits
 
@@ -150,7 +151,11 @@ class Receiver(Connection):
         if self.state is not State.OPEN or not self._reading or self._unread:
             return
         messages, bits = self.window
-        bits = min(bits, self._table.context.allocation_limit(self.foreign.site) or bits)
+        if limit := self._table.context.allocation_limit(self.foreign.site):
+            # SIMH's PDP-10 drops the end of a message that stops inside an octet. So an outside
+            # host is never left with an allocation that would make it send one, such as 5 words.
+            bits = min(bits, limit)
+            bits = bits - bits % lcm(self.byte_size, 8) or bits
         if 2 * self.messages <= messages or 2 * self.bits <= bits or self.bits < self.byte_size:
             more = ALL(self.link, max(0, messages - self.messages), max(0, bits - self.bits))
             if more.messages or more.bits:

@@ -58,7 +58,8 @@ def connect(net, host, size=8):
     served = serve(net, net.host(UCLA).simplex_server_endpoint(0x200))
     assert host.say(UCLA, f"02 00000301 00000200 {size:02x}") == [
         "01000002000000030102",
-        "040200080000db40",
+        # 56,128 bits, or for a PDP-10 the most words under that which fill whole octets.
+        f"04020008{1558 * 36 if size == 36 else 56_128:08x}",
     ]
     return served[0]
 
@@ -169,8 +170,8 @@ def test_beyond_a_real_imp_a_host_is_allocated_no_more_than_that_imp_takes(net, 
     imp.put(bytes([5, SITE, 0, 0]))
     [(_, allocation)] = imp.heard()
     # The emulated IMP takes 877 octets of text, fill included.
-    assert allocation[18:26] == "04020008"
-    assert 7000 - 72 <= int(allocation[26:34], 16) <= 8 * 877 - 36
+    # That is 194 words, or 192 with room for a word of fill and no half octet at the end.
+    assert allocation[18:34] == f"04020008{192 * 36:08x}"
 
 
 # ICP.
