@@ -19,8 +19,8 @@ from ncp_sim.wire.addressing import format_site, format_socket
 
 _WIDTH = 96
 # Of a long transfer, the story shows only the start in each step. The trace has all of it.
-_PIECES_A_STEP = 4
-_LINES_A_STEP = 60
+_PIECES_PER_STEP = 4
+_LINES_PER_STEP = 60
 _LONGEST_LINE = 400
 _TERMINAL_TEXT = re.compile(rb"[ -~\0\a\b\t\n\v\f\r]*")
 
@@ -162,7 +162,9 @@ class Story:
 
     def _received_line(self, time: float, who: str, text: str) -> None:
         # Every typed line is shown, so the DRS's answer to each is exempt from the limit too.
-        if isinstance(parse_reply(text), Answer) or self._has_room(time, who, who, _LINES_A_STEP):
+        if isinstance(parse_reply(text), Answer) or self._count_line(
+            time, who, who, _LINES_PER_STEP
+        ):
             self._row(time, who, f"< {text}")
 
     def _form_event(self, event: events.FormEvent) -> None:
@@ -184,14 +186,17 @@ class Story:
 
     def _form_data(self, event: events.FormData, side: str) -> None:
         label = self._forms[event.form].label
-        if self._has_room(event.t, label, event.form, _PIECES_A_STEP):
+        if self._count_line(event.t, label, event.form, _PIECES_PER_STEP):
             bits = event.to_bits()
             text = as_text(bits, self._codepage, 32)
             shown = f"{as_digits(bits, 8):<33}{text}" if text else as_digits(bits, 20)
             self._row(event.t, label, f"{side:<4}{shown}", "magenta")
 
-    def _has_room(self, time: float, who: str, source: Hashable, most: int) -> bool:
-        """Count a line from this source. The first past `most` in a step becomes a notice."""
+    def _count_line(self, time: float, who: str, source: Hashable, most: int) -> bool:
+        """Count a line from this source, and say whether it is among the step's first `most`.
+
+        In place of the first that is not, this writes a notice that there are more.
+        """
         self._lines_in_step[source] += 1
         if self._lines_in_step[source] == most + 1:
             self._row(time, who, "... and more, which --trace records")

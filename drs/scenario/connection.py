@@ -49,7 +49,7 @@ class ActorConnection(ScriptedProtocol):
         self.closed_at = 0.0
         self._emitter = emitter
         self._on_change = partial(on_change, self)
-        self._unsent = SendQueue(self._write, self._on_change)
+        self._send_queue = SendQueue(self._write, self._on_change)
         self._bits_received = 0
         self._answers_due = 0  # The lines sent, less the ACKs and NAKs received.
         self._replies = ReplyReader()
@@ -57,7 +57,7 @@ class ActorConnection(ScriptedProtocol):
         self._reading_paused = False
 
     @property
-    def printed(self) -> bool:
+    def receives_text(self) -> bool:
         """Whether what arrives is lines for a person, and not data for a program."""
         return self.telnet is not None or self.with_drs
 
@@ -79,7 +79,7 @@ class ActorConnection(ScriptedProtocol):
     @property
     def all_written(self) -> bool:
         """Whether the transport has been given all that the steps have sent."""
-        return self._unsent.empty
+        return self._send_queue.empty
 
     @property
     def all_answered(self) -> bool:
@@ -99,13 +99,13 @@ class ActorConnection(ScriptedProtocol):
         if not self.bits_unsent:
             self.has_data_since = self._emitter.now
         self.bits_queued += bits
-        self._unsent.put(chunks)
+        self._send_queue.put(chunks)
 
     def queue_close(self, directions: Literal["send", "both"]) -> None:
         """Close once all the data that was queued earlier has been written."""
         if self.close_requested != "both":
             self.close_requested = directions
-        self._unsent.put_close(self.close if directions == "both" else self.finish)
+        self._send_queue.put_close(self.close if directions == "both" else self.finish)
 
     def set_reading(self, reading: bool) -> None:
         self._wants_to_read = reading
@@ -125,7 +125,7 @@ class ActorConnection(ScriptedProtocol):
 
     def connectionMade(self) -> None:
         super().connectionMade()
-        self.transport.registerProducer(self._unsent, True)
+        self.transport.registerProducer(self._send_queue, True)
         here, there = self.transport.getHost(), self.transport.getPeer()
         self._emitter.emit(
             self.who, ActorConnected, local=here.socket, peer=there.site, foreign=there.socket
@@ -142,7 +142,7 @@ class ActorConnection(ScriptedProtocol):
                 isinstance(each, Answer) for each in self._replies.feed(octets)
             )
         self._emitter.emit(
-            self.who, ActorReceived, data=octets, bits=len(bits), printed=self.printed
+            self.who, ActorReceived, data=octets, bits=len(bits), printed=self.receives_text
         )
         self._on_change()
 

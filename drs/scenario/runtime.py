@@ -165,7 +165,7 @@ class Runtime:
         if not connection.connected:
             return "no connection"
         bits = connection.unread.peek(len(connection.unread))
-        if connection.printed:
+        if connection.receives_text:
             lines = bits.to_bytes().splitlines(keepends=True)[-_LINES_SHOWN:]
             unread = ", ".join(quote(line[:100].decode("latin-1")) for line in lines) or "nothing"
         else:

@@ -12,7 +12,10 @@ from drs.text import printable
 
 
 class Playable(Protocol):
-    """An action, a fault or an expectation, which has been checked and is ready to play."""
+    """An action, a fault or an expectation, which has been checked and is ready to play.
+
+    One that acts on an actor's connection keeps that connection in an attribute named `who`.
+    """
 
     async def play(self, runtime: Runtime) -> None:
         """Carry it out, or raise `StepFailed`."""
