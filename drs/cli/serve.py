@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import closing, suppress
 from math import inf
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ import click
 from drs import live
 from drs.cli.errors import InputError
 from drs.cli.writing import print_lines
+from drs.live.activity_log import ActivityLog
+from drs.live.classroom.quotas import Quotas
 from drs.live.settings import parse_port
 from drs.scenario import ScenarioError, load
 from drs.text import printable
@@ -163,6 +165,18 @@ def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Ser
 
 
 @click.command()
+@click.option(
+    "--class",
+    "classroom",
+    is_flag=True,
+    help="Serve a class: the DRS at four sites, and quotas so that no student can spoil it.",
+)
+@click.option(
+    "--quota",
+    multiple=True,
+    metavar="NAME=N",
+    help=f"Adjust a quota of --class. Repeatable.  [default: {Quotas()}]",
+)
 @network_options
 def serve(**options: Any) -> None:
     """Run a live network with a DRS, until Ctrl-C.
@@ -171,11 +185,13 @@ def serve(**options: Any) -> None:
     SCENARIO sets the map, the DRS and its services; its steps are not played.
 
     A line that starts with `ready` is printed once all ports are open, and shows the one chosen
-    for port 0. Then call --control or --terminal with telnet or nc. Ports are decimal; sites and
-    sockets are hexadecimal (7E), unless marked as decimal (126.) or octal (0o176).
+    for port 0. Then call --control or --terminal with telnet or nc. A line follows for each caller
+    and job. Ports are decimal; sites and sockets are hexadecimal (7E), unless marked as decimal
+    (126.) or octal (0o176).
 
     \b
       drs serve --control 2323 --terminal 2324
+      drs serve --class --terminal 2324 --web 8080 --bind 0.0.0.0
       drs serve --gateway 7000=03:501 --expose 41:51=127.0.0.1:8000
       drs serve --host-port 7E=33001:127.0.0.1:33002
     """
@@ -190,4 +206,6 @@ def serve(**options: Any) -> None:
         if len(server.listeners) == 1:
             click.echo("No port is open; try --control 2323, or `drs console`.", err=True)
 
-    live.run(reactor, server, started)
+    with closing(ActivityLog()) as log:
+        server.context.roster.log = log
+        live.run(reactor, server, started)

@@ -14,6 +14,9 @@ The callers:
 
 - `caller` is one person or program that has come in by a TCP port.
 - `roster` gives each caller a host, and logs callers and their jobs.
+- `classroom` is the roster of `--class`, with its quotas.
+- `activity_log` prints the roster's log, without ever making the server wait.
+- `ports` refuses a caller in words when the server has no open files to spare.
 - `operator` lists callers, jobs and links, ends them, and cuts and restores the network.
 
 The ways in:

@@ -25,7 +25,7 @@ from ncp_sim import Address, Host
 from ncp_sim.address import parse_socket
 from ncp_sim.subnet.map import imp_of
 from ncp_sim.telnet import TooLong
-from ncp_sim.wire.addressing import is_send_socket
+from ncp_sim.wire.addressing import is_send_socket, send_socket_of
 
 # Each command's arguments and purpose. Arguments in brackets are optional.
 _HELP = {
@@ -109,6 +109,8 @@ class Commands:
         self._display = console.display
         self._listening: dict[int, IListeningPort] = {}
         self._watcher: TrafficFilter | None = None
+        if context.caller is not None:
+            context.caller.listening = self._listening
 
     async def dispatch(self, line: str) -> None:
         """Run the command in a line, whose @ has been removed."""
@@ -140,7 +142,11 @@ class Commands:
         self._console.require_room(len(self._listening))
         connection = self._console.new_connection(target.socket)
         hint = socket_hint(target, self._context.services.values())
-        with self._waiting_for(target.site, str(target), hint):
+        caller = self._context.caller
+        with (
+            self._waiting_for(target.site, str(target), hint),
+            caller.calling(target, connection) if caller else nullcontext(),
+        ):
             await self._context.pool.call(self._host, target, connection, self._call_starts)
         self._console.current = connection
 
@@ -156,10 +162,14 @@ class Commands:
     async def _listen(self, rest: str) -> None:
         self._console.require_room(len(self._listening))
         taken = self._host.ncp.listening
-        free = next(odd for odd in count(_FIRST_LISTENING_SOCKET, 2) if odd not in taken)
+        # A listener on an even socket also has the odd one after it.
+        busy = {send_socket_of(each) for each in taken}
+        free = next(odd for odd in count(_FIRST_LISTENING_SOCKET, 2) if odd not in busy)
         socket = parse_socket(rest) if rest else free
         if socket in taken:
             raise CommandError(f"something already listens on socket {socket:X}; try {free:X}")
+        if self._context.caller is not None:
+            self._context.caller.check_listen(socket)
 
         def answer() -> ConsoleConnection:
             self._stop_listening(socket)

@@ -31,6 +31,7 @@ from drs.live.display import Display
 from drs.live.keyboard import OVERLONG, Keyboard
 from drs.live.login import connection_class
 from drs.protocol.requests import MAX_LINE
+from drs.service.throttle import LEAST_COST
 from drs.waiting import Waiters
 from ncp_sim import Host
 from ncp_sim.clock import Timer
@@ -283,6 +284,7 @@ class Console:
     async def _process_line(self, line: bytes | TooLong | _Keys) -> None:
         following = (each for each in self._lines if not isinstance(each, _Keys))
         try:
+            await self._pay_for(line)
             if isinstance(line, _Keys):
                 await self.send_keys(line.data)
             elif isinstance(line, TooLong) or not line.startswith(b"@"):
@@ -301,6 +303,13 @@ class Console:
         except Exception:
             _log.failure("a console command failed")
             self.display.notice("the command failed; the operator has the details")
+
+    async def _pay_for(self, line: bytes | TooLong | _Keys) -> None:
+        if self._caller is not None:
+            text = line.data if isinstance(line, _Keys) else line
+            size = MAX_LINE if isinstance(text, TooLong) else len(text)
+            await self._caller.console_throttle.wait()
+            self._caller.console_throttle.charge(max(size, LEAST_COST))
 
     async def _drain(self) -> None:
         """Close our sending halves, and show the replies for as long as any are coming."""

@@ -34,7 +34,7 @@ class CallerGateway(TcpGateway):
 
     def dataReceived(self, data: bytes) -> None:
         if self._caller is not None:
-            self._caller.note_activity()
+            self.delay_input(self._caller.input_received(len(data)))
         super().dataReceived(data)
 
     def tell(self, text: str) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 
 from twisted.internet.interfaces import IReactorTime
@@ -55,6 +54,8 @@ class Hosts:
         self.udp_bindings: list[UdpBinding] = []
         self.added_imps: list[str] = []
         """A line for the operator about each IMP that `--host-port` has added to the map."""
+        self.direct_services: set[Address] = set()
+        """The scenario's services that listen for method D."""
         self._scenario = scenario
         self.network: Network | None = None
         site = scenario.drs_site if scenario else DRS_SITE
@@ -118,7 +119,25 @@ class Hosts:
             self.map.require_imp(site)
 
     def pool(self) -> HostPool:
-        return HostPool(self.all, partial(_hops, self.network) if self.network else lambda *_: 0)
+        return HostPool(self.all, self.hops)
+
+    def hops(self, one: int, other: int) -> float:
+        """The length of the route between two sites, in IMPs. With no route, it is infinite."""
+        return (len(self.network.route(imp_of(one), imp_of(other))) or inf) if self.network else 0
+
+    def links_in_use(self) -> dict[tuple[int, int], int]:
+        """The count for each pair of sites, the lower first, in whichever direction has more."""
+        used: dict[tuple[int, int], int] = {}
+        for host in self.all:
+            for site, count in host.ncp.links_in_use().items():
+                pair = min(host.site, site), max(host.site, site)
+                used[pair] = max(count, used.get(pair, 0))
+        return used
+
+    def without_services(self) -> list[Host]:
+        """The hosts on which nothing listens but the echo and discard that all of them have."""
+        usual = set(_SERVICES_ON_EVERY_HOST.values())
+        return [host for host in self.all if usual.issuperset(host.ncp.listening)]
 
     def start_actors(self) -> dict[str, Address]:
         """Start a scenario's services, and return by name those that a console can call."""
@@ -134,6 +153,8 @@ class Hosts:
             start_services([actor], self.host)
             if actor.listens.method == "I":
                 by_name[name.lower()] = Address(actor.site, actor.listens.socket)
+            else:
+                self.direct_services.add(Address(actor.site, actor.listens.socket))
         return by_name
 
     def start_standard_services(self) -> dict[str, Address]:
@@ -198,7 +219,3 @@ class Hosts:
                     raise ValueError(f"site {site:02X} is given twice")
                 udp_link = HostPort(network, site, peer, settings.text_limit)
             self.udp_bindings.append(UdpBinding("--host-port", port, site, udp_link))
-
-
-def _hops(network: Network, one: int, other: int) -> float:
-    return len(network.route(imp_of(one), imp_of(other))) or inf

@@ -105,12 +105,7 @@ class Operator:
 
     def links(self) -> list[LinkRow]:
         """Each pair of hosts that has a link in use, the busiest first."""
-        used: dict[tuple[int, int], int] = {}
-        for host in self._hosts.all:
-            for site, count in host.ncp.links_in_use().items():
-                pair = min(host.site, site), max(host.site, site)
-                used[pair] = max(count, used.get(pair, 0))
-        rows = [LinkRow(*pair, count) for pair, count in sorted(used.items())]
+        rows = [LinkRow(*pair, count) for pair, count in sorted(self._hosts.links_in_use().items())]
         return sorted(rows, key=lambda row: -row.used)
 
     def cut_lines(self) -> list[tuple[int, int]]:

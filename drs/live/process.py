@@ -12,10 +12,10 @@ from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, global
 
 from drs.forms.compiler.runner import LOADER
 from drs.live.gc_tuner import GcTuner
+from drs.live.ports import raise_file_limit
 from drs.live.server import Server
 from drs.text import printable
 
-_OPEN_FILES = 8192
 # How long a thread waits for Python's global lock before it demands it; the default is 5 ms. The
 # reactor gives the lock up at every system call, which is dozens of times for one reply. While
 # another thread parses a large form, each of those costs the reactor this long.
@@ -30,7 +30,7 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     globalLogBeginner.beginLoggingTo(
         [cast(ILogObserver, _print_log_event)], redirectStandardIO=False
     )
-    _allow_open_files()
+    raise_file_limit()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     LOADER.use_real_time()
     GcTuner(reactor, server.is_quiet).start()
@@ -69,15 +69,3 @@ def _print_log_event(event: LogEvent) -> None:
         print(printable(formatEvent(event)), file=sys.stderr)
         if failure is not None:
             print(failure.getTraceback(), file=sys.stderr)
-
-
-def _allow_open_files() -> None:
-    """Raise the limit on open files. Some systems start at 256, which is too few for a class."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
-        if 0 <= soft < wanted:
-            with suppress(OSError, ValueError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

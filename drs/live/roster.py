@@ -4,16 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from itertools import count
 
-from drs.live.caller import Caller, CallerConnection, Kind
+from drs.live.caller import Caller, CallerConnection, Kind, has_console
 from drs.service.control import ControlConnection
 from drs.service.job import Job
 from drs.service.policy import Policy
 from ncp_sim import Address, Unavailable
 from ncp_sim.bridge import HostPool
 
-CONSOLE_LINKS = 3
-"""The links set aside for a console. Figures 2, 3 and 4 of RFC 166 together take a control
-connection, a dummy connection and one call from the DRS."""
+# The links set aside for a console. Figures 2, 3 and 4 of RFC 166 together take a control
+# connection, a dummy connection and one call from the DRS.
+_CONSOLE_LINKS = 3
 
 
 class Roster(Policy):
@@ -22,6 +22,8 @@ class Roster(Policy):
     def __init__(self, pool: HostPool, drs: Address) -> None:
         self.pool = pool
         self.drs = drs
+        self.drs_sites = [drs.site]
+        """The sites at which the DRS is to run."""
         self.callers: dict[int, Caller] = {}
         self.jobs: dict[Job, Caller | None] = {}
         """Each job with its owner, which is None for a user on an outside host."""
@@ -41,10 +43,12 @@ class Roster(Policy):
         except Unavailable as error:
             self.log(f"a {kind} caller from {address} is refused: {error}")
             raise
-        self.callers[caller.number] = caller
-        caller.on_leave.append(partial(self._remove, caller))
-        self.log(f"{caller} arrives: {kind} from {address}, at site {caller.host.site:02X}")
+        self._add(caller)
         return caller
+
+    def check_connection(self, address: str, count: int) -> str | None:
+        """The words with which to refuse an address that has `count` TCP connections open."""
+        return None
 
     def owner_of(self, address: Address) -> Caller | None:
         """The caller who has a connection open on this receive socket."""
@@ -52,6 +56,10 @@ class Roster(Policy):
             if address.socket in caller.sockets and caller.host.site == address.site:
                 return caller
         return None
+
+    def check_uid(self, control: ControlConnection, uid: str) -> None:
+        if caller := self._user_of(control):
+            self.log(f"{caller} is {uid}")
 
     def job_created(self, control: ControlConnection, job: Job) -> None:
         self.jobs[job] = owner = self._user_of(control)
@@ -84,6 +92,12 @@ class Roster(Policy):
         number = next(self._numbers)
         return Caller(number, kind, address, lease.host, self.drs, connection, [lease.release])
 
+    def _add(self, caller: Caller) -> None:
+        self.callers[caller.number] = caller
+        caller.on_leave.append(partial(self._remove, caller))
+        origin = f"{caller.kind} from {caller.address}"
+        self.log(f"{caller} arrives: {origin}, at site {caller.host.site:02X}")
+
     def _remove(self, caller: Caller) -> None:
         del self.callers[caller.number]
         seconds = caller.host.clock.seconds() - caller.arrived
@@ -92,7 +106,7 @@ class Roster(Policy):
 
 def links_of(kind: Kind) -> int:
     """The links that are set aside between a caller's host and the DRS's, or a gateway's target."""
-    return CONSOLE_LINKS if kind in ("terminal", "web") else 1
+    return _CONSOLE_LINKS if has_console(kind) else 1
 
 
 def _name(job: Job) -> str:

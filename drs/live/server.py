@@ -17,6 +17,8 @@ from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from drs.live.classroom.quotas import Quotas
+from drs.live.classroom.roster import ClassRoster
 from drs.live.context import ConsoleContext
 from drs.live.control import ControlGateway, note_dummy_taken
 from drs.live.gateway import CallerGateway
@@ -25,6 +27,7 @@ from drs.live.hosts import Hosts, UdpBinding
 from drs.live.logs import Logs
 from drs.live.offload import ThreadRunner
 from drs.live.operator import Operator
+from drs.live.ports import PortGuard
 from drs.live.roster import Roster
 from drs.live.settings import (
     SettingError,
@@ -124,16 +127,17 @@ class Server:
     def _start(self) -> None:
         hosts, settings = self.hosts, self._settings
         ours = hosts.is_simulated(hosts.drs.site)
-        self.listeners.append(
-            f"DRS at {hosts.drs}" if ours else f"no DRS of our own at {hosts.drs}"
-        )
-        with checking_option("--site", settings.site):
-            drs_host = hosts.host(hosts.drs.site) if ours else None
+        if ours:
+            with checking_option("--site", settings.site):
+                hosts.host(hosts.drs.site)
         actors = hosts.start_actors()
         for text in settings.expose:
             self._expose(text)
         services = hosts.start_standard_services() | actors | {"drs": hosts.drs}
-        roster = Roster(hosts.pool(), hosts.drs)
+        roster = self._make_roster(services.get("directory"))
+        places = ", ".join(str(Address(site, hosts.drs.socket)) for site in roster.drs_sites)
+        self.listeners.insert(0, f"DRS at {places}" if ours else f"no DRS of our own at {places}")
+        self._guard = PortGuard(self._reactor, roster.check_connection)
         self.context = ConsoleContext(roster, services, Traffic(hosts.trace), hosts.route)
         self.operator = Operator(hosts, roster, self._services)
         self._open_tcp_ports()
@@ -141,24 +145,37 @@ class Server:
             self._open_udp_port(binding)
         # The files are opened last. A second server that is started by mistake then fails on its
         # ports before it has set aside the first one's trace.
-        if drs_host is not None:
-            codepage = self._scenario.codepage if self._scenario else "037"
-            offload = ThreadRunner(self._reactor)
-            taken = partial(note_dummy_taken, self._gateways)
-            service = Service(
-                drs_host,
-                self._open_store(),
-                codepage=codepage,
-                offload=offload,
-                dummy_taken=taken,
-                policy=roster,
-            )
-            service.listen_for_terminals()
-            self._services.append(service)
+        if ours:
+            self._start_services(roster)
         self._open_log_files()
         hosts.start_links()
         for line in hosts.added_imps:
             _log.warn("{line}", line=line)
+
+    def _make_roster(self, directory: Address | None) -> Roster:
+        if not self._settings.classroom:
+            if self._settings.quota:
+                raise SettingError("--quota needs --class")
+            return Roster(self.hosts.pool(), self.hosts.drs)
+        quotas = Quotas.parse(self._settings.quota)
+        roster = ClassRoster(self._reactor, self.hosts, quotas, directory)
+        self._opened.callback(roster.stop)
+        return roster
+
+    def _start_services(self, roster: Roster) -> None:
+        """Start the DRS at each of its sites, all on one store."""
+        store, offload = self._open_store(), ThreadRunner(self._reactor)
+        for site in roster.drs_sites:
+            service = Service(
+                self.hosts.host(site),
+                store,
+                codepage=self._scenario.codepage if self._scenario else "037",
+                offload=offload,
+                dummy_taken=partial(note_dummy_taken, self._gateways),
+                policy=roster,
+            )
+            service.listen_for_terminals()
+            self._services.append(service)
 
     def _expose(self, text: str) -> None:
         with checking_option("--expose", text):
@@ -216,6 +233,7 @@ class Server:
         bind = self._settings.bind
         with _explaining_bind_errors(name, "TCP", bind, port):
             listener = self._reactor.listenTCP(port, factory, _BACKLOG, bind)
+        self._guard.watch(listener, name)
         self._tcp_ports.append(listener)
         self._opened.callback(listener.stopListening)
         return _format_address(bind, listener.getHost().port)

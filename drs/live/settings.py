@@ -46,6 +46,9 @@ class Settings:
     """The MiB that a file of `trace`, `capture` or `pcap` holds before a new one is begun."""
     web: int | None = None
     web_name: tuple[str, ...] = ()
+    classroom: bool = False
+    """The option `--class`."""
+    quota: tuple[str, ...] = ()
 
 
 @contextmanager

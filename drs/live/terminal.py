@@ -47,6 +47,8 @@ class TerminalSession(TcpEnd):
         self._telnet.request_local(ECHO, raw)
 
     def received(self, data: bytes) -> None:
+        if self._caller is not None:
+            self.delay_input(self._caller.input_received(len(data)))
         keys = decode_keys(self._telnet, data)
         if self._console is not None:
             self._console.typed(keys)

@@ -8,6 +8,7 @@ Talking to a user:
 - `finger` reports who is using the service.
 - `session` carries out each line, once `drs.protocol` has parsed it.
 - `policy` has the points at which a server can watch its users, or limit them.
+- `throttle` holds one user's commands or forms to a rate, if the policy asks for that.
 - `definition` collects a form's text between DEFFORM and ENDFORM.
 
 Keeping forms:

@@ -17,6 +17,7 @@ from drs.protocol.editing import apply_editing_keys
 from drs.protocol.form_text import find_lost_character
 from drs.protocol.replies import Ack, Greeting, Information, Nak, ServiceLine, encode_replies
 from drs.protocol.requests import MAX_LINE
+from drs.service.throttle import LEAST_COST, Throttle
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
 from ncp_sim.events import Direction
@@ -41,6 +42,9 @@ class SessionInterface(Protocol):
     @property
     def awaits_jobs(self) -> bool:
         """Whether a TERMINATE is still to come."""
+
+    @property
+    def throttle(self) -> Throttle | None: ...
 
     def unclosed(self) -> str:
         """The opening of the comment or literal in which a definition's next line starts."""
@@ -71,7 +75,7 @@ class ControlConnection(Nvt):
     ) -> None:
         super().__init__()
         self.session = make_session(self)
-        self._host = host
+        self.host = host
         self._registry = registry
         self._splitter = LineSplitter(MAX_LINE)
         self._lines: deque[_Queued] = deque()
@@ -102,13 +106,15 @@ class ControlConnection(Nvt):
     def connectionMade(self) -> None:
         self._registry[self.user] = self
         self.transport.registerProducer(self, True)
-        self.send(Greeting(self._host.site, self.user))
+        self.send(Greeting(self.host.site, self.user))
 
     def send(self, *replies: ServiceLine) -> None:
         if not replies or not self.is_open:
             return
         text = encode_replies(*replies)
-        if self._host.trace.active:
+        if throttle := self.session.throttle:
+            throttle.charge(len(text))
+        if self.host.trace.active:
             for line in text.splitlines():
                 self._emit_line("send", line)
         # A listing can have many thousand lines. Writing each one apart would hold up other users.
@@ -228,6 +234,11 @@ class ControlConnection(Nvt):
     async def _work(self) -> None:
         done = 0
         while self._lines and not self._output_full:
+            if (throttle := self.session.throttle) and throttle.delay:
+                await throttle.wait()
+                continue
+            if throttle and isinstance(line := self._lines[0], bytes):
+                throttle.charge(max(len(line), LEAST_COST))
             try:
                 await self._handle_line(self._lines.popleft())
             except Nak as nak:
@@ -237,7 +248,7 @@ class ControlConnection(Nvt):
                 self.send(Nak("the service failed; its operator has the details"))
             done += 1
             if self._lines and done % _LINES_PER_SLICE == 0:
-                await deferLater(self._host.clock, 0)
+                await deferLater(self.host.clock, 0)
         self._working = False
         self.advance()
 
@@ -264,9 +275,9 @@ class ControlConnection(Nvt):
             del self._registry[self.user]
 
     def _emit_line(self, direction: Direction, text: bytes) -> None:
-        self._host.trace.record(
+        self.host.trace.record(
             ControlLine(
-                self._host.site,
+                self.host.site,
                 peer=self.user.site,
                 local=self.transport.getHost().socket,
                 foreign=self.user.socket,

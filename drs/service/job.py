@@ -47,6 +47,7 @@ from drs.service.framing import framing_of
 from drs.service.parties import ConnectAttempt
 from drs.service.relay import Relay
 from drs.service.scheduler import Scheduler
+from drs.service.throttle import Throttle
 from ncp_sim import Address, Host
 from ncp_sim.direct import Pair
 from ncp_sim.ncp import Connection, Receiver, State
@@ -74,6 +75,8 @@ class Job:
         self.uid = uid
         self.host = host
         self.scheduler = scheduler
+        self.throttle = Throttle(host.clock)
+        """The rate at which its forms may work. It has no limit, unless a policy replaces it."""
         self.duplex = len(forms) == 2
         self.relays: list[Relay] = []
         self.pairs: dict[PartySpec, Pair] = {attempt.party: Pair() for attempt in attempts}

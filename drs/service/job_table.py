@@ -106,6 +106,7 @@ class JobTable:
             )
         if dummy is issuer:
             raise Nak(f"{party} is this control connection; method C needs a second one")
+        self.policy.check_dummy(issuer, party, dummy)
         if dummy.session.uid not in (None, uid):
             raise Nak(f"{party} belongs to another user ID")
         if dummy.busy_reason is not None:

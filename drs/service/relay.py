@@ -28,12 +28,15 @@ from drs.service.ending import (
 )
 from drs.service.framing import Framing
 from drs.service.scheduler import Scheduler
+from drs.service.throttle import LEAST_COST, Throttle
 from ncp_sim import Host
 from ncp_sim.clock import Timer
 from ncp_sim.ncp import RESPONSE_TIMEOUT, Cause, Receiver, Sender, State
 
 # A form takes up to this many zero bits at the end of its input for padding.
 _MAX_PADDING = 7
+# What a throttle is charged for a slice that is used to its end, even if nothing is put out.
+_FULL_SLICE_COST = 500
 
 _log = Logger()
 
@@ -44,6 +47,7 @@ class JobInterface(Protocol):
     number: int
     host: Host
     scheduler: Scheduler
+    throttle: Throttle
     duplex: bool
 
     def shut_down(self, first: "Relay", ending: Ending) -> None: ...
@@ -240,11 +244,11 @@ class Relay:
 
     def _advance(self) -> None:
         """Do one slice of work if there is room for it, and then decide what comes next."""
-        if self._may_work:
+        if self._may_work and not self.job.throttle.delay:
             self._work()
         if self._may_work:
             self._scheduled = True
-            self.job.scheduler.schedule(self._run_scheduled)
+            self.job.scheduler.schedule(self._run_scheduled, self.job.throttle.delay)
         elif self.ending is None and self.machine.code is not None:
             self._form_ended(self.machine.code, self.machine.error)
         elif self.ending is None and self._stopping is not None and not self.machine.busy:
@@ -284,6 +288,8 @@ class Relay:
         if output is None:
             self._form_ended(FAILED, "the service failed; its operator has the details")
             return
+        least = _FULL_SLICE_COST if self.machine.busy else LEAST_COST
+        self.job.throttle.charge(max(len(output) // 8, least))
         if not len(output):
             return
         self._emit_bits(FormOutput, output)

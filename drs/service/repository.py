@@ -1,6 +1,6 @@
 """Finding, storing and parsing forms by name, without holding up the network."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from functools import lru_cache, partial
 from typing import Any, TypeVar
@@ -11,7 +11,7 @@ from drs.forms import Form, FormSyntaxError, catalog
 from drs.forms.lexer import with_plain_blanks
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PUBLIC
-from drs.service.store import FormStore, StoreError
+from drs.service.store import FormStore, StoreError, Usage
 
 _T = TypeVar("_T")
 _CACHED_FORMS = 32
@@ -49,6 +49,9 @@ class FormRepository:
     async def names(self, uid: str) -> list[str]:
         return catalog.names() if uid == PUBLIC else await self._offloaded(self._store.names, uid)
 
+    async def usage(self, uids: Collection[str]) -> Usage:
+        return await self._offloaded(self._store.usage, uids)
+
     async def source(self, uid: str, name: str) -> str:
         source = await self._offloaded(self._store.load, uid, name)
         if source is not None:
@@ -69,7 +72,7 @@ class FormRepository:
         advice = f"did you mean {close[0]}?" if close else f"see LISTNAMES ({uid}) or ({PUBLIC})"
         return Nak(f"{uid} has no form {name}; {advice}")
 
-    async def _offloaded(self, function: Callable[..., _T], *args: str) -> _T:
+    async def _offloaded(self, function: Callable[..., _T], *args: object) -> _T:
         try:
             result: _T = await self._offload(partial(function, *args))
         except FormSyntaxError as error:

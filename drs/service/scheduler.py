@@ -17,9 +17,14 @@ class Scheduler:
 
     def __init__(self, clock: IReactorTime) -> None:
         self._waiting: deque[Callable[[], None]] = deque()
+        self._clock = clock
         self._timer = Timer(clock)
 
-    def schedule(self, work: Callable[[], None]) -> None:
+    def schedule(self, work: Callable[[], None], delay: float = 0) -> None:
+        """Put work in the queue, now or after a delay."""
+        if delay:
+            self._clock.callLater(delay, self.schedule, work)
+            return
         self._waiting.append(work)
         self._set_timer()
 

@@ -10,6 +10,7 @@ from drs.service.job import Job
 from drs.service.job_table import JobTable
 from drs.service.relay import Relay
 from drs.service.repository import FormRepository
+from drs.service.throttle import CALL_COST, Throttle
 
 _HELP = (
     "Sites and sockets are hexadecimal. An odd socket sends and an even one receives.",
@@ -37,6 +38,10 @@ class Session:
     @property
     def defining(self) -> bool:
         return self._definition is not None
+
+    @property
+    def throttle(self) -> Throttle | None:
+        return self._jobs.policy.throttle(self._control)
 
     def unclosed(self) -> str:
         return "" if self._definition is None else self._definition.unclosed()
@@ -73,7 +78,10 @@ class Session:
             raise Nak(f"the form being defined is {definition.name}; end it by that name")
         else:
             self._definition = None
-            form = await self._forms.define(uid, end.name, definition.source())
+            source, policy = definition.source(), self._jobs.policy
+            size = len(source.encode())
+            async with policy.defining(self._control, uid, end.name, size, self._forms.usage):
+                form = await self._forms.define(uid, end.name, source)
             self._control.inform(*(f"warning: {warning}" for warning in form.warnings))
         return ""
 
@@ -114,6 +122,8 @@ class Session:
     async def _connect(self, uid: str, request: requests.Connect) -> None:
         user, server = request.user, request.server
         forms = [(name, await self._forms.form(uid, name)) for name in request.forms]
+        if throttle := self.throttle:
+            throttle.charge(CALL_COST + sum(len(form.source) for _, form in forms))
         job = await self._jobs.connect(uid, self._control, user, server, forms, self._terminated)
         self._unreported += job.relays
         self._control.send(_connect_ack(job))

@@ -2,8 +2,9 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
@@ -24,6 +25,11 @@ CREATE TABLE forms (
 # The name, type, NOT NULL and place in the primary key of each column that `_SCHEMA` makes.
 _COLUMNS = [("uid", "TEXT", 1, 1), ("name", "TEXT", 1, 2), ("source", "TEXT", 1, 0)]
 _LOAD = "SELECT CAST(source AS TEXT) FROM forms WHERE uid = ? AND name = ?"
+_SIZES = "SELECT name, length(CAST(source AS BLOB)) FROM forms WHERE uid = ?"
+_TOTAL = """
+SELECT (page_count - freelist_count) * page_size
+FROM pragma_page_count, pragma_freelist_count, pragma_page_size
+"""
 _CAUSES = {
     sqlite3.SQLITE_BUSY: "is locked by another program",
     sqlite3.SQLITE_LOCKED: "is locked by another program",
@@ -45,6 +51,16 @@ class StoreError(Exception):
     def __init__(self, path: Path | None, cause: str) -> None:
         super().__init__(f"the form store {path} {cause}" if path else f"the form store {cause}")
         self.cause = cause
+
+
+@dataclass(frozen=True)
+class Usage:
+    """How much of a store is taken, in bytes."""
+
+    sizes: dict[tuple[str, str], int]
+    """Each form of the users who were asked about, by user ID and name."""
+    total: int
+    """All that the database uses, for every user."""
 
 
 class FormStore:
@@ -78,6 +94,10 @@ class FormStore:
     def names(self, uid: str) -> list[str]:
         rows = self._query("SELECT name FROM forms WHERE uid = ? ORDER BY name", uid)
         return [name for (name,) in rows]
+
+    def usage(self, uids: Collection[str]) -> Usage:
+        sizes = {(uid, name): size for uid in uids for name, size in self._query(_SIZES, uid)}
+        return Usage(sizes, self._query(_TOTAL)[0][0])
 
     def close(self) -> None:
         with self._lock:

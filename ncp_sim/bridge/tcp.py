@@ -52,6 +52,8 @@ class TcpEnd(Protocol):
         """Whether the output has ended, and the system has all of it."""
         self._open_connections = everyone
         self._linger = Timer(clock)
+        self._input_delay = Timer(clock)
+        self._wants_input = True
 
     def received(self, data: bytes) -> None:
         """Data has come."""
@@ -72,11 +74,18 @@ class TcpEnd(Protocol):
             self.transport.write(data)
 
     def set_reading(self, reading: bool) -> None:
+        self._wants_input = reading
         if self.connected and not self.input_over:
-            if reading or self.hanging_up:
+            if (reading or self.hanging_up) and not self._input_delay.running:
                 self.transport.resumeProducing()
             else:
                 self.transport.pauseProducing()
+
+    def delay_input(self, seconds: float) -> None:
+        """Read nothing for this long, whatever `set_reading` says meanwhile."""
+        if seconds and self.connected:
+            self._input_delay.start(seconds, lambda: self.set_reading(self._wants_input))
+            self.set_reading(self._wants_input)
 
     def end_output(self) -> None:
         if self.connected and not self.output_over:
@@ -131,6 +140,7 @@ class TcpEnd(Protocol):
         self.connected = False
         self.output_over = True
         self._linger.stop()
+        self._input_delay.stop()
         self._open_connections.discard(self)
 
     def pauseProducing(self) -> None:
