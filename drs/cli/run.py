@@ -39,9 +39,18 @@ _verbose = click.option(
 
 @click.command()
 @click.option("--report", metavar="DIR", help="Write a page that replays each, and an index.")
+@click.option("--web", is_flag=True, help="Instead, open a live network in your browser.")
 @_verbose
-def demo(report: str | None, verbose: int) -> None:
+def demo(report: str | None, web: bool, verbose: int) -> None:
     """Run the four figures of RFC 166, and tell the story of each."""
+    if web:
+        if report is not None or verbose:
+            raise click.UsageError("--web runs no scenario, so it takes no --report or -v")
+        # This is imported here, so that the other commands start sooner.
+        from drs.cli.serve import serve_in_browser
+
+        serve_in_browser()
+        return
     scenarios = _load_all(_FIGURES)
     with reporting_in_folder(report, scenarios) as recordings:
         runs = _Player(story_printer(quiet=False), verbose).play_all(scenarios, [recordings])

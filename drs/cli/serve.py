@@ -1,10 +1,12 @@
 """`drs serve`: a live network with a DRS."""
 
 import os
+import webbrowser
 from collections.abc import Callable
 from contextlib import closing, suppress
 from math import inf
 from pathlib import Path
+from threading import Thread
 from typing import Any
 
 import click
@@ -24,6 +26,7 @@ __all__ = ["serve"]
 
 _FILE = click.Path(path_type=Path, readable=False)
 _SLOWEST = 0.01
+_DEMO_PORT = 1971
 
 
 def _speed(context: click.Context, option: click.Parameter, text: str) -> float:
@@ -209,3 +212,22 @@ def serve(**options: Any) -> None:
     with closing(ActivityLog()) as log:
         server.context.roster.log = log
         live.run(reactor, server, started)
+
+
+def serve_in_browser() -> None:
+    """Run a server with only a web port, and open its page, for `drs demo --web`."""
+    from twisted.internet import reactor
+
+    # A browser keeps the user's ID and draft for each port, so the same one is used if it is free.
+    try:
+        server = open_server(reactor, None, web=_DEMO_PORT)
+    except InputError:
+        server = open_server(reactor, None, web=0)
+
+    def started() -> None:
+        print_lines([f"ready: {'; '.join(server.listeners)}"])
+        click.echo(f"Opening {server.web_address} in your browser. Ctrl-C stops.", err=True)
+        # Some browsers do not return until they are closed.
+        Thread(target=webbrowser.open, args=[server.web_address], daemon=True).start()
+
+    live.run(reactor, server, started)

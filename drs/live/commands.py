@@ -65,8 +65,8 @@ class CallWatcher:
     This class ignores them.
     """
 
-    def calling(self) -> None:
-        """The next ICP that starts is the console's."""
+    def calling(self, starts: bool) -> None:
+        """The next ICP that starts is the console's, or else its call is over."""
 
     def listening(self, socket: int, listens: bool) -> None:
         """The console has begun or stopped listening on a socket."""
@@ -147,11 +147,14 @@ class Commands:
             self._waiting_for(target.site, str(target), hint),
             caller.calling(target, connection) if caller else nullcontext(),
         ):
-            await self._context.pool.call(self._host, target, connection, self._call_starts)
+            try:
+                await self._context.pool.call(self._host, target, connection, self._call_starts)
+            finally:
+                self._console.watcher.calling(False)
         self._console.current = connection
 
     def _call_starts(self) -> None:
-        self._console.watcher.calling()
+        self._console.watcher.calling(True)
         if self._watcher is not None:
             self._watcher.claim_next_call()
 

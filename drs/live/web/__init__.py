@@ -15,6 +15,7 @@ The server:
 One visitor:
 
 - `visitor` is a session: a console, and the answers to its page's polls.
+- `views` has the data in those answers.
 - `screen` is that console's screen.
 - `activity` keeps the visitor's recent events, packets and jobs.
 - `dialogue` follows a control connection, and defines the editor's form over it.

@@ -3,41 +3,21 @@
 import pickle
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
 
-from drs.events import FormEnded, FormStarted, JobStarted, Role
+from drs.events import FormEnded, FormStarted, JobStarted
 from drs.live.commands import CallWatcher
 from drs.live.web.dialogue import Dialogue
 from drs.live.web.routing import Router
-from ncp_sim import events
+from drs.live.web.views import JobView, PacketKind, PacketView
+from ncp_sim import Address, events
 from ncp_sim.event_format import TraceEvent
 from ncp_sim.wire import CONTROL_LINK
+from ncp_sim.wire.addressing import format_site, is_receive_socket
 
 HISTORY_SECONDS = 600
 _HISTORY_BYTES = 384 << 10
 _MOST_PACKETS = 120
 _MOST_JOBS = 6
-
-
-class PacketView(NamedTuple):
-    """One packet's crossing of one line, for the map."""
-
-    message: int
-    from_imp: int
-    to_imp: int
-    kind: Literal["control", "data", "answer", "damaged"]
-
-
-@dataclass
-class JobView:
-    """One of the visitor's jobs, for the figure."""
-
-    start: JobStarted | None = None
-    forms: dict[Role, str] = field(default_factory=dict)
-    """The name of the form that reads each party."""
-    running: int = 0
-    """How many of its forms have not ended."""
 
 
 class Activity(CallWatcher):
@@ -47,14 +27,17 @@ class Activity(CallWatcher):
     calls `changed` when there is something new for the page to draw.
     """
 
-    def __init__(self, router: Router, site: int, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, router: Router, site: int, services: dict[str, Address], changed: Callable[[], None]
+    ) -> None:
         self.jobs: dict[tuple[int, int], JobView] = {}
         self.dialogues: dict[int, Dialogue] = {}
         """The dialogue on each open connection, by its receive socket."""
-        self.listens: list[int] = []
+        self.listens: str | None = None
         """The socket on which the console last listened, if it has."""
         self._router = router
         self._site = site
+        self._services = services
         self._changed = changed
         self._closed = False
         self._packets: deque[PacketView] = deque(maxlen=_MOST_PACKETS)
@@ -66,6 +49,8 @@ class Activity(CallWatcher):
 
     def close(self) -> None:
         self._closed = True
+        # The router may keep this object for a while, and that must not keep the visitor too.
+        self._changed = lambda: None
         self._router.leave(self)
         self._history.clear()
         self._packets.clear()
@@ -89,11 +74,11 @@ class Activity(CallWatcher):
 
     # The console calls these.
 
-    def calling(self) -> None:
-        self._router.calling(self)
+    def calling(self, starts: bool) -> None:
+        self._router.calling(self if starts else None)
 
     def listening(self, socket: int, listens: bool) -> None:
-        self.listens = [socket] if listens else self.listens
+        self.listens = f"{socket:X}" if listens else self.listens
         self._router.listening(self, self._site, socket, listens)
 
     def pinging(self, site: int | None) -> None:
@@ -114,8 +99,11 @@ class Activity(CallWatcher):
                 self._changed()
             case events.MessageSent() if event.link == CONTROL_LINK:
                 self._control_messages.append(event.id)
-            case events.TelnetText() if event.host == self._site:
-                self.dialogues.setdefault(event.local, Dialogue()).add(event)
+            case events.ConnectionOpened() if event.host == self._site:
+                if is_receive_socket(event.local):
+                    self.dialogues[event.local] = Dialogue()
+            case events.TelnetText() if event.host == self._site and event.local in self.dialogues:
+                self.dialogues[event.local].add(event)
             case events.ConnectionClosed() if event.host == self._site:
                 if dialogue := self.dialogues.pop(event.local, None):
                     dialogue.close()
@@ -125,7 +113,7 @@ class Activity(CallWatcher):
             case events.FaultEvent():
                 self._changed()
 
-    def _kind(self, hop: events.Hop) -> Literal["control", "data", "answer", "damaged"]:
+    def _kind(self, hop: events.Hop) -> PacketKind:
         if hop.damaged or hop.packet is None:
             return "damaged" if hop.damaged else "answer"
         return "control" if hop.id in self._control_messages else "data"
@@ -136,9 +124,9 @@ class Activity(CallWatcher):
             if key in self.jobs:
                 self.jobs[key].running -= 1
             return
-        job = self.jobs.setdefault(key, JobView())
+        job = self.jobs.setdefault(key, JobView(event.job, format_site(event.host)))
         if isinstance(event, JobStarted):
-            job.start = event
+            job.note_start(event, self._services)
         else:
             job.forms[event.reads] = event.name
             job.running += 1

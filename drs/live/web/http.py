@@ -21,6 +21,8 @@ _T = TypeVar("_T")
 
 MAX_BODY = 512 << 10
 MAX_CONNECTIONS = 4000
+MAX_HELD = 32 << 20
+"""The bytes of unfinished requests and unread answers that all connections may hold together."""
 _IDLE_SECONDS = 60
 _BYTES_PER_TURN = 4096
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+?)\.?)(?::[0-9]{1,5})?")
@@ -124,6 +126,18 @@ class WebFactory(http.HTTPFactory):
         self.names = {name.lower().removesuffix(".") for name in names}
         self.answer = answer
         self.channels: set[_Channel] = set()
+        self._held: dict[_Channel, int] = {}
+        self._total_held = 0
+
+    def hold(self, channel: "_Channel", size: int) -> None:
+        """Note how much is held for a connection. Past the limit, drop those that wait longest."""
+        self._total_held += size - self._held.pop(channel, 0)
+        if size:
+            self._held[channel] = size
+        while self._total_held > MAX_HELD:
+            oldest = next(iter(self._held))
+            self._total_held -= self._held.pop(oldest)
+            oldest.transport.abortConnection()
 
     def buildProtocol(self, addr: IAddress | None) -> Any:
         return _Channel(self)
@@ -149,6 +163,7 @@ class _Request(http.Request):
         self._size += len(data)
         if self._size <= MAX_BODY:
             super().handleContentChunk(data)
+            self.channel.factory.hold(self.channel, self._size)
         elif self._size > 16 * MAX_BODY:
             self.channel.transport.abortConnection()
 
@@ -186,6 +201,7 @@ class _Request(http.Request):
         }.items():
             self.setHeader(name, value)
         self.write(reply.body)
+        self.channel.factory.hold(self.channel, len(reply.body) if self.channel.has_unread else 0)
         self.finish()
 
     def _checked(self) -> Query:
@@ -244,7 +260,7 @@ class _Channel(http.HTTPChannel):
         self.factory = factory
         self.timeOut = _IDLE_SECONDS
         self.callLater = factory.reactor.callLater
-        self._unread = self._dropped = False
+        self.has_unread = self._dropped = False
         self._requests_in_read = 0
 
     def connectionMade(self) -> None:
@@ -267,19 +283,21 @@ class _Channel(http.HTTPChannel):
     def admit_request(self) -> bool:
         """Drop a caller who asks again before reading an answer, which no browser does."""
         self._requests_in_read += 1
-        if self._unread or self._requests_in_read > 1:
+        if self.has_unread or self._requests_in_read > 1:
             self._dropped = True
             self.transport.abortConnection()
         return not self._dropped
 
     def pauseProducing(self) -> None:
-        self._unread = True
+        self.has_unread = True
         super().pauseProducing()
 
     def resumeProducing(self) -> None:
-        self._unread = False
+        self.has_unread = False
+        self.factory.hold(self, 0)
         super().resumeProducing()
 
     def connectionLost(self, reason: Failure = connectionDone) -> None:
         self.factory.channels.discard(self)
+        self.factory.hold(self, 0)
         super().connectionLost(reason)

@@ -8,6 +8,7 @@ from drs.live.operator import CallerRow, JobRow, LinkRow, Operator
 from drs.live.web.http import HttpError, Query, Response, json_response
 from drs.live.web.routing import Router
 from ncp_sim.events import FaultEvent
+from ncp_sim.wire import LINKS
 
 
 @dataclass
@@ -21,6 +22,7 @@ class Overview:
     down_hosts: list[int]
     faults: list[FaultEvent]
     """The same lines and hosts, as the events that the map draws."""
+    links_between_hosts: int
 
 
 class OperatorRequests:
@@ -43,7 +45,8 @@ class OperatorRequests:
         operator = self._operator
         rows = operator.callers(), operator.jobs(), operator.links()
         faults = list(self._router.faults.values())
-        return json_response(Overview(*rows, operator.cut_lines(), operator.down_hosts(), faults))
+        down = operator.cut_lines(), operator.down_hosts()
+        return json_response(Overview(*rows, *down, faults, len(LINKS)))
 
     def _act(self, query: Query) -> None:
         operator, get = self._operator, query.get

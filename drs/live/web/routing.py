@@ -12,6 +12,7 @@ An event costs a few look-ups, however many visitors there are.
 """
 
 import pickle
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Protocol
@@ -24,7 +25,8 @@ from ncp_sim.wire.addressing import is_send_socket, receive_socket_of
 
 # Past so many entries, a table forgets its older half, except connections that are open.
 _TABLE_SIZE = 4096
-_HELD_EVENTS, _HELD_SIZE = 100, 512
+# Events are held for so many of the latest connections: so many for each, of at most this size.
+_HOLDERS, _HELD_EVENTS, _HELD_SIZE = 512, 100, 512
 
 _End = tuple[int, int]
 """A site, and the receive socket that stands for a pair of sockets."""
@@ -45,11 +47,21 @@ class _Held:
     """
 
     def __init__(self) -> None:
-        self.events: list[bytes] = []
+        self._events: list[bytes] = []
+        self._owner: Recipient | None = None
 
     def add(self, event: TraceEvent, packed: bytes) -> None:
-        if len(self.events) < _HELD_EVENTS and len(packed) < _HELD_SIZE:
-            self.events.append(packed)
+        if self._owner is not None:
+            self._owner.add(event, packed)
+        elif len(self._events) < _HELD_EVENTS and len(packed) < _HELD_SIZE:
+            self._events.append(packed)
+
+    def hand_over(self, owner: Recipient) -> None:
+        """Give the owner the events so far, and later those of any message still in transit."""
+        self._owner = owner
+        for packed in self._events:
+            if event := from_mapping(pickle.loads(packed)):
+                owner.add(event, packed)
 
 
 @dataclass(eq=False)
@@ -71,10 +83,8 @@ class _Owners:
 
     def give_to(self, issuer: Recipient | None) -> None:
         held, self.held, self.issuer = self.held, None, issuer
-        for packed in held.events if held and issuer else ():
-            event = from_mapping(pickle.loads(packed))
-            if issuer and event:
-                issuer.add(event, packed)
+        if held and issuer:
+            held.hand_over(issuer)
 
 
 class Router:
@@ -90,6 +100,7 @@ class Router:
         self._pings: dict[Recipient, tuple[int, int]] = {}
         self._connections: dict[_Ends, _Owners] = {}
         self._connections_limit = _TABLE_SIZE
+        self._holders: deque[_Owners] = deque()
         self._links: dict[tuple[int, int, int], _Owners | None] = {}
         """By the sender's site, the receiver's site and the link."""
         self._messages: dict[int, list[Recipient]] = {}
@@ -111,9 +122,10 @@ class Router:
             self._trace.forget(self._route)
             for table in self._connections, self._links, self._messages, self._users, self._jobs:
                 table.clear()
+            self._holders.clear()
 
-    def calling(self, visitor: Recipient) -> None:
-        """Take note that the ICP which is about to start is this visitor's."""
+    def calling(self, visitor: Recipient | None) -> None:
+        """Take note that the ICP which is about to start is this visitor's, or no visitor's."""
         self._next_caller = visitor
 
     def listening(self, visitor: Recipient, site: int, socket: int, listens: bool) -> None:
@@ -269,6 +281,9 @@ class Router:
                 del self._connections[each]
             self._connections_limit = len(self._connections) + _TABLE_SIZE // 2
         self._connections[ends] = owners
+        self._holders.append(owners)
+        if len(self._holders) > _HOLDERS:
+            self._holders.popleft().held = None
         return owners
 
     def _of_form(self, event: FormEvent) -> _Owners | None:

@@ -3,12 +3,14 @@
 from collections import deque
 from collections.abc import Callable
 from http import HTTPStatus
-from typing import Literal, NamedTuple
+from itertools import groupby
 
 from twisted.internet.interfaces import IReactorTime
 
 from drs.live.console import Console
 from drs.live.web.http import HttpError
+from drs.live.web.views import Piece, TextKind
+from drs.protocol.replies import Answer, Nak, parse_reply
 from ncp_sim.clock import Timer
 
 MAX_TYPED_AHEAD = 300 << 10
@@ -17,14 +19,6 @@ MAX_TYPED_AHEAD = 300 << 10
 _MAX_UNREAD = _SCROLLBACK = 32 << 10
 _PIECE_COST = 16
 _BYTES_PER_TURN = 2048
-
-
-class Piece(NamedTuple):
-    """A piece of text on the screen. `end` is the position that follows it."""
-
-    end: int
-    kind: Literal["shown", "typed"]
-    text: str
 
 
 class WebScreen:
@@ -49,7 +43,8 @@ class WebScreen:
     # The console calls these.
 
     def show(self, text: str) -> None:
-        self._add("shown", text)
+        for kind, lines in groupby(text.splitlines(keepends=True), _kind_of_line):
+            self._add(kind, "".join(lines))
 
     def set_reading(self, reading: bool) -> None:
         self._reading = reading
@@ -102,7 +97,7 @@ class WebScreen:
     def _full(self) -> bool:
         return self.end - self._read > _MAX_UNREAD
 
-    def _add(self, kind: Literal["shown", "typed"], text: str) -> None:
+    def _add(self, kind: TextKind, text: str) -> None:
         self.end += len(text) + _PIECE_COST
         self._pieces.append(Piece(self.end, kind, text))
         self._update_blocked()
@@ -133,3 +128,11 @@ class WebScreen:
                 self._add("typed", text)
             self.console.typed(data)
             self._feed_soon()
+
+
+def _kind_of_line(line: str) -> TextKind:
+    """How a line is coloured. One that comes in parts keeps the colour of its first part."""
+    if line.startswith("[") and line.endswith("]\n"):
+        return "notice"
+    reply = parse_reply(line.rstrip())
+    return "nak" if isinstance(reply, Nak) else "ack" if isinstance(reply, Answer) else "shown"

@@ -18,7 +18,7 @@ from drs.live.web.files import load_files
 from drs.live.web.http import HttpError, Query, Response, WebFactory, json_response, to_the_end
 from drs.live.web.operator import OperatorRequests
 from drs.live.web.routing import Router
-from drs.live.web.tutorial import Element, read_tutorial
+from drs.live.web.tutorial import Tutorial, read_tutorial
 from drs.live.web.visitor import Visitor
 from drs.live.web.workers import Workers
 from drs.protocol.replies import Nak
@@ -42,7 +42,7 @@ class Setting:
     map: MapLayout
     hosts: dict[str, str]
     """The name of the host at each site."""
-    tutorial: list[Element | str]
+    tutorial: Tutorial
     library: dict[str, str]
     """The source of each form in the library."""
 

@@ -12,7 +12,7 @@ from time import process_time
 from drs.forms import Form, FormSyntaxError, FormWarning, Step
 from drs.forms.codepages import find_codepage
 from drs.forms.streams import Piece
-from drs.report.page import events_page
+from drs.report.page import Recording, run_page
 from drs.report.page.document import to_json
 from drs.report.page.form_steps import EndView, FormView, form_on_data
 from ncp_sim.event_format import EventMapping, from_mapping
@@ -60,17 +60,16 @@ def try_form(name: str, source: str, codepage: str, sample: str, notation: str) 
 
 def replay(start: EventMapping, history: list[bytes], since: float) -> bytes:
     """The page that replays a visitor's events from the time `since` on."""
-    events = sorted(map(pickle.loads, history), key=lambda event: event["t"])
-    recent = [each for each in events if each["t"] >= since and not _is_fault(each)]
+    events = [event for each in history if (event := from_mapping(pickle.loads(each)))]
+    shown = [event for event in events if event.t >= since or isinstance(event, FaultEvent)]
     # The map needs the faults that came earlier, but the replay should not begin with them.
-    begins = recent[0]["t"] if recent else since
-    faults = [each | {"t": max(each["t"], begins)} for each in events if _is_fault(each)]
-    shown = sorted(faults + recent, key=lambda event: event["t"])
-    return events_page([start, *shown], "Your last minutes")
-
-
-def _is_fault(event: EventMapping) -> bool:
-    return from_mapping(event, FaultEvent) is not None
+    begins = min((event.t for event in shown if not isinstance(event, FaultEvent)), default=since)
+    recording = Recording(title="Your last minutes")
+    recording(start)
+    for event in sorted(shown, key=lambda event: event.t):
+        event.t = max(event.t, begins)
+        recording.add(event)
+    return run_page([recording])
 
 
 def serve() -> None:

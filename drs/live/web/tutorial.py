@@ -1,10 +1,17 @@
 """The manual's tutorial, as data from which the page builds its own elements."""
 
+import re
 from dataclasses import dataclass
 from importlib.resources import files
 
 from markdown_it import MarkdownIt
 from markdown_it.tree import SyntaxTreeNode
+
+from drs.protocol.replies import ConnectAck, parse_reply
+
+# The console's notices, in which the tutorial shows the numbers that differ between visitors.
+_OPENED = re.compile(r"\[(\d+) open: (\S+) (\S+); you are site (\w+), receive socket (\w+)\]")
+_LISTENING = re.compile(r"in a CONNECT you are \w+, (\w+)")
 
 
 @dataclass
@@ -15,14 +22,29 @@ class Element:
     children: list["Element | str"]
 
 
-def read_tutorial() -> list[Element | str]:
+@dataclass
+class Tutorial:
+    """The tutorial, and the values in it that the page replaces with a visitor's own."""
+
+    parts: list[Element | str]
+    connections: list[tuple[str, ...]]
+    """Each as its number, the DRS's host and socket, and the user's site and receive socket."""
+    listens: list[str]
+    jobs: list[tuple[int, str]]
+    """Each as its number, and its server's socket."""
+
+
+def read_tutorial() -> Tutorial:
     """The tutorial from its first section on. What comes before says how to reach a console."""
     assets = files("drs.live.web") / "assets"
     text = (assets / "tutorial.md").read_text(encoding="utf-8")
     # That file is a link to the one in docs. Where git cannot make links, it writes the path.
     if "\n" not in text:
         text = (assets / text).read_text(encoding="utf-8")
-    return _children(SyntaxTreeNode(MarkdownIt().parse(text[text.index("\n## ") :])))
+    parts = _children(SyntaxTreeNode(MarkdownIt().parse(text[text.index("\n## ") :])))
+    replies = map(parse_reply, text.splitlines())
+    jobs = [(each.job, str(each.server)) for each in replies if isinstance(each, ConnectAck)]
+    return Tutorial(parts, _OPENED.findall(text), _LISTENING.findall(text), jobs)
 
 
 def _children(node: SyntaxTreeNode) -> list[Element | str]:

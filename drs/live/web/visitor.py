@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from http import HTTPStatus
 
 from twisted.internet.defer import Deferred, DeferredLock
@@ -11,16 +11,18 @@ from twisted.internet.interfaces import IReactorTime
 from drs.live.connection import ConsoleConnection
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
-from drs.live.web.activity import Activity, JobView, PacketView
+from drs.live.web.activity import Activity
 from drs.live.web.http import HttpError, RateLimit, to_the_end
 from drs.live.web.routing import Router
-from drs.live.web.screen import Piece, WebScreen
+from drs.live.web.screen import WebScreen
+from drs.live.web.views import ConnectionView, DefineResult, News, PageState
 from drs.protocol.replies import Nak
 from drs.report.page.document import to_json
 from drs.waiting import Waiters
+from ncp_sim import Address
 from ncp_sim.clock import Timer
-from ncp_sim.events import FaultEvent
 from ncp_sim.subnet.map import imp_of
+from ncp_sim.wire.addressing import send_socket_of
 
 _POLL_SECONDS = 25
 # A session ends so long after its page has closed, or after it was last heard from. A browser lets
@@ -29,46 +31,6 @@ _RELOAD_SECONDS, _SILENT_SECONDS = 15, 300
 # The map's news waits so long for more of the same, unless there is text to go with it.
 _MAP_DELAY = 0.1
 _REMEMBERED_CONNECTIONS = 12
-
-
-@dataclass
-class ConnectionView:
-    """One of the console's connections. Its sockets are the two that receive."""
-
-    number: int
-    local: str
-    foreign: str
-    open: bool
-    to_drs: bool
-    """Whether the other end has greeted us as a DRS does."""
-    identified: bool
-
-
-@dataclass
-class PageState:
-    """The data that the page draws, except the screen's text and the packets."""
-
-    connections: list[ConnectionView]
-    current: int | None
-    listens: list[int]
-    jobs: list[JobView]
-    faults: list[FaultEvent]
-    route: list[str]
-    """The IMPs on the way to the current connection's host, or else to the DRS."""
-    told: tuple[int, str] | None
-    """The latest line from the server or its operator, after its position on the screen."""
-    raw: bool
-    ended: bool
-
-
-@dataclass
-class News:
-    """The answer to a poll. It has a `state` only if the page's version of that is old."""
-
-    pieces: list[Piece]
-    packets: list[PacketView]
-    version: int
-    state: PageState | None = None
 
 
 class Visitor:
@@ -102,11 +64,11 @@ class Visitor:
         self._expiry, self._poll_timer = Timer(clock), Timer(clock)
         self._text_timer, self._map_timer = Timer(clock), Timer(clock)
         self._polls = self._version = 0
-        self._has_news = self._released = self._defining = False
+        self._has_news = self._released = self._defining = self._page_is_open = False
         self._state_json = ""
         self._told: tuple[int, str] | None = None
         self._connections: dict[int, ConnectionView] = {}
-        self.activity = Activity(router, self.site, self._map_changed)
+        self.activity = Activity(router, self.site, context.services, self._map_changed)
         self.screen = WebScreen(clock, self._screen_changed)
         self.console = Console(context, self.caller.host, self.screen, watcher=self.activity)
         self.screen.console = self.console
@@ -116,9 +78,12 @@ class Visitor:
         self.page += 1
         self._polls += 1
         self._waiters.wake()
-        self.page_closed()  # A page that never polls holds its links only briefly.
+        self._page_is_open = True
+        # A page that never polls holds its links only briefly.
+        self._expiry.start(_RELOAD_SECONDS, self.close)
 
     def page_closed(self) -> None:
+        self._page_is_open = False
         self._expiry.start(_RELOAD_SECONDS, self.close)
 
     def tell(self, text: str) -> None:
@@ -142,7 +107,8 @@ class Visitor:
 
     async def poll(self, position: int, version: int, wait: bool) -> News:
         """What is new since the page's `position` in the text and its `version` of the state."""
-        self._expiry.start(_SILENT_SECONDS, self.close)
+        if self._page_is_open:
+            self._expiry.start(_SILENT_SECONDS, self.close)
         self.screen.acknowledge(position)
         self._polls += 1
         number = self._polls
@@ -159,7 +125,7 @@ class Visitor:
         pieces, packets = self.screen.after(position), self.activity.take_packets()
         return News(pieces, packets, self._version, state if version != self._version else None)
 
-    async def define(self, name: str, source: str) -> list[str]:
+    async def define(self, name: str, source: str) -> DefineResult:
         """Define a form over the visitor's control connection, and give the DRS's last answer."""
         connection = self._control_connection()
         dialogue = self.activity.dialogues[connection.transport.getHost().socket]
@@ -171,9 +137,10 @@ class Visitor:
         self._set_defining(True)
         defining = Deferred.fromCoroutine(dialogue.define(connection, name, source))
         try:
-            return await to_the_end(defining, lambda: self._set_defining(False))
+            lines = await to_the_end(defining, lambda: self._set_defining(False))
         except Nak as nak:
-            return [nak.line]
+            return DefineResult(False, [nak.line])
+        return DefineResult(True, lines)
 
     def _set_defining(self, defining: bool) -> None:
         self._defining = defining
@@ -189,15 +156,14 @@ class Visitor:
     def _view(self, connection: ConsoleConnection) -> ConnectionView:
         here, there = connection.transport.getHost(), connection.transport.getPeer()
         dialogue = self.activity.dialogues.get(here.socket)
-        to_drs = bool(dialogue and dialogue.is_control)
-        is_party = any(
-            (party.site, each.foreign) == (here.site, here.socket)
-            for job in self.activity.jobs.values()
-            for party in ((job.start.user, job.start.server) if job.start else ())
-            for each in party.connections
-        )
+        before = self._connections.get(connection.number)  # It outlasts the dialogue.
+        to_drs = bool((dialogue and dialogue.is_control) or (before and before.to_drs))
+        jobs = self.activity.jobs.values()
+        is_party = any(str(here) in party.far for job in jobs for party in job.parties)
         identified = bool(dialogue and to_drs and dialogue.identified and not is_party)
-        return ConnectionView(connection.number, str(here), str(there), True, to_drs, identified)
+        return ConnectionView(
+            connection.number, _pair(here), _pair(there), True, to_drs, identified
+        )
 
     def _update_state(self) -> PageState:
         """The state as it is now. The version goes up if that differs from the last one."""
@@ -213,7 +179,7 @@ class Visitor:
             list(known.values()),
             current.number if current else None,
             self.activity.listens,
-            [job for job in self.activity.jobs.values() if job.start],
+            [job for job in self.activity.jobs.values() if job.parties],
             list(self._router.faults.values()),
             route(imp_of(self.site), imp_of(far.site)) if route else [],
             self._told,
@@ -246,3 +212,7 @@ class Visitor:
             self.console.screen_closed()
             self.screen.hang_up()
             self.caller.leave()
+
+
+def _pair(receiver: Address) -> list[str]:
+    return [str(receiver), str(Address(receiver.site, send_socket_of(receiver.socket)))]

@@ -62,7 +62,7 @@ class WebVisitor(WebClient):
     def poll(self, wait=True):
         news = self.ask("poll", position=self.position, version=self.version, wait=wait)
         for self.position, kind, text in news["pieces"]:
-            self.unread += text * (kind == "shown")
+            self.unread += text * (kind != "typed")
         self.version, self.state = news["version"], news.get("state", self.state)
         self.packets = (self.packets + news["packets"])[-1000:]
 

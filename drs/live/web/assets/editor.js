@@ -150,10 +150,9 @@ class Editor {
     this.defineButton.disabled = true;
     refill(this.answer, h("span.hint", "Waiting for the DRS…"));
     try {
-      const lines = await this.session.define(name, source);
-      const ok = lines.at(-1).startsWith("ACK");
-      const stored = ok && h("span", ` The DRS has stored ${name}. Name it in a CONNECT.`);
-      refill(this.answer, h(ok ? "code.ack" : "code.nak", lines.join("\n")), stored);
+      const { stored, lines } = await this.session.define(name, source);
+      const advice = stored && h("span", ` The DRS has stored ${name}. Name it in a CONNECT.`);
+      refill(this.answer, h(stored ? "code.ack" : "code.nak", lines.join("\n")), advice);
     } catch (error) {
       refill(this.answer, h("b.bad", sentence(error.message)));
     }

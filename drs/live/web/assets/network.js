@@ -2,15 +2,11 @@
 
 // A packet crosses a line in a few milliseconds, which is too quick to see. So each crossing is
 // drawn in this many seconds, and the map skips messages when it has fallen far behind.
-const HOP_SECONDS = 0.35;
-const MESSAGE_GAP = 0.12;
-const MOST_BEHIND = 3;
+const HOP_SECONDS = 0.25;
+const MESSAGE_GAP = 0.1;
+const MOST_BEHIND = 4;
 
 const now = () => performance.now() / 1000;
-const pairOf = (address) => {
-  const socket = parseInt(socketOf(address), 16);
-  return [socket, socket + 1].map((each) => `${siteOf(address)}:${hex(each)}`);
-};
 
 /** The lanes, forms and figures that show a visitor's state, in the shape of a replay's. */
 function liveRun(hosts, { site, services }, { connections, jobs }) {
@@ -21,55 +17,42 @@ function liveRun(hosts, { site, services }, { connections, jobs }) {
   };
   const you = lane("you", "telnet", site);
   lane("DRS", "drs", siteOf(services.drs));
-  const spoke = (role, how, party, near, far, open, more) => ({
-    ...{ role, how, lane: party, near, far, open, sizes: [], inward: true, outward: true },
-    ...more,
+  const ownSpoke = ({ own, other, open, to_drs }) => ({
+    ...{ role: to_drs ? "CC" : "", how: to_drs ? "ICP" : "", lane: you, near: other, far: own },
+    ...{ open, sizes: [], inward: true, outward: true },
   });
-  const ownSpoke = (role, { foreign, local, open, to_drs }) =>
-    spoke(role, to_drs ? "ICP" : "", you, pairOf(foreign), pairOf(local), open);
-  const address = (at, socket) => `${at}:${hex(parseInt(socket, 16))}`;
   const taken = new Set();
-  const forms = [];
-
-  const partySpoke = (role, { start, running }, party) => {
-    const ends = party.connections.toSorted((a, b) => a.foreign.localeCompare(b.foreign));
-    const far = ends.map((each) => address(party.site, each.foreign));
-    const near = ends.map((each) => address(start.host, each.local)).sort();
-    const mine = connections.find((each) => far.includes(each.local));
+  const partySpoke = (role, party, open) => {
+    const mine = connections.find((each) => party.far.includes(each.own[0]));
     taken.add(mine);
-    const named = socketOf(address(party.site, party.socket));
-    const service = Object.keys(services).find((name) => socketOf(services[name]) === named);
-    const who = mine ? you : lane(service ?? "process", "process", party.site);
-    const sends = parseInt(party.socket, 16) % 2 === 1;
-    const ways = start.duplex ? {} : { inward: sends, outward: !sends };
-    const { method } = party;
-    return spoke(role, `method ${method}`, who, near, far, running > 0, { method, ...ways });
+    const who = mine ? you : lane(party.name, "process", siteOf(party.far[0]));
+    return { ...party, role, how: `method ${party.method}`, lane: who, open, sizes: [] };
   };
-  const figures = jobs.map((job) => {
-    const { host, control, user, server } = job.start;
-    const issuer = connections.find((each) => each.local === address(control.site, control.socket));
-    const side = (role, party) => (party.connections.length ? [partySpoke(role, job, party)] : []);
+  const forms = [];
+  const jobFigure = ({ number, site, control, parties: [user, server], ...job }) => {
+    const live = job.running > 0;
+    const side = (role, party) => (party.far.length ? [partySpoke(role, party, live)] : []);
+    const issuers = connections.filter((each) => each.own[0] === control);
     return {
-      title: `Job ${job.start.job}`,
-      live: job.running > 0,
-      hub: lane("DRS", "drs", host),
-      left: [...(issuer ? [ownSpoke("CC", issuer)] : []), ...side("UC", user)],
+      ...{ title: `Job ${number}`, live, hub: lane("DRS", "drs", site) },
+      left: [...issuers.map(ownSpoke), ...side("UC", user)],
       right: side("SC", server),
       forms: Object.entries(job.forms).map(([reads, name]) => forms.push({ name, reads }) - 1),
     };
-  });
+  };
+  const ofJobs = jobs.map(jobFigure).filter((figure) => figure.left.length);
 
+  // The connections that no job has taken are grouped by who is at the other end.
+  const hubOf = ({ to_drs, other: [end] }) =>
+    to_drs ? lane("DRS", "drs", siteOf(end)) : lane("server", "process", siteOf(end));
   const others = connections.filter((each) => each.open && !taken.has(each));
-  const hubOf = ({ to_drs, foreign }) =>
-    to_drs ? lane("DRS", "drs", siteOf(foreign)) : lane("server", "process", siteOf(foreign));
-  const calls = [...new Set(others.map(hubOf))].map((hub) => {
-    const left = others.filter((each) => hubOf(each) === hub);
-    return {
-      ...{ title: `To ${lanes[hub].host || lanes[hub].site}`, live: true, hub, right: [], forms: [] },
-      left: left.slice(-3).map((each) => ownSpoke(each.to_drs ? "CC" : "", each)),
-    };
+  const ofCalls = [...new Set(others.map(hubOf))].map((hub) => {
+    const { kind, host, site } = lanes[hub];
+    const title = `To ${kind === "drs" ? "DRS " + site : host || site}`;
+    const left = others.filter((each) => hubOf(each) === hub).slice(-3);
+    return { title, live: true, hub, left: left.map(ownSpoke), right: [], forms: [] };
   });
-  return { lanes, forms, figures: [...calls, ...figures.filter((each) => each.left.length)] };
+  return { lanes, forms, figures: [...ofCalls, ...ofJobs] };
 }
 
 /** The panel that draws the visitor's connections. It turns to each figure that is new. */
@@ -92,8 +75,9 @@ class LiveFigure {
     this.titles = live;
     const titles = run.figures.map((figure) => figure.title);
     const index = titles.indexOf(this.title);
-    refill(this.tools, titles.length > 1 && choice(titles, index, (i) => this.draw(run, i)).element);
-    this.tools.querySelector("[aria-pressed=true]")?.scrollIntoView({ block: "nearest" });
+    const chooser = titles.join("").length > MOST_TAB_LETTERS ? menu : choice;
+    const chosen = (other) => this.draw(run, other);
+    refill(this.tools, titles.length > 1 && chooser(titles, index, chosen, "Figure").element);
     this.draw(run, index);
   }
 
@@ -109,7 +93,7 @@ class LiveFigure {
 /** The map, on which the visitor's packets move as they are reported. */
 class LiveMap {
   constructor(map) {
-    Object.assign(this, { map, hops: [], frame: null, lastStart: 0, ends: new Map() });
+    Object.assign(this, { map, hops: [], frame: null, ends: new Map(), free: new Map() });
     this.element = h("div.map-place");
   }
 
@@ -119,25 +103,25 @@ class LiveMap {
     this.run = { map: this.map, lanes, hops: [[0, HOP_SECONDS]], messages: [{ route: imps }] };
     this.run.faults = faults.map((fault) => ({ ...fault, t: 0 }));
     this.panel = new MapPanel(this.run);
-    const legend = [...this.panel.element.querySelector(".legend").children].slice(0, 3);
-    const notes = [h("span", "thick: your route"), h("span", "your own packets, slowed")];
-    refill(this.panel.element.querySelector(".legend"), legend, notes);
+    this.panel.element.querySelector(".legend").append(h("span", "your own packets, slowed"));
     refill(this.element, this.panel.element);
     this.draw();
   }
 
-  /** Each crossing follows the last one of its message, and each message follows the last. */
+  /**
+   * Each crossing follows the last one of its message. A new message waits for any that is on its
+   * way to that IMP, so that a reply is not drawn before its question has arrived.
+   */
   add(packets) {
     for (const [message, from, to, kind] of packets) {
-      let start = this.ends.get(message);
-      if (start === undefined) {
-        if (this.lastStart > now() + MOST_BEHIND) continue;
-        start = this.lastStart = Math.max(now(), this.lastStart + MESSAGE_GAP);
-      }
-      start = Math.max(start, now());
-      if (start > now() + 3 * MOST_BEHIND) continue;
-      this.ends.set(message, start + HOP_SECONDS);
-      this.hops.push([start, start + HOP_SECONDS, from, to, kind]);
+      const isNew = !this.ends.has(message);
+      const start = Math.max(now(), (isNew ? this.free.get(from) : this.ends.get(message)) ?? 0);
+      if (start > now() + MOST_BEHIND * (isNew ? 1 : 2)) continue;
+      const end = start + HOP_SECONDS;
+      if (isNew) this.free.set(from, start + MESSAGE_GAP);
+      if (kind !== "answer") this.free.set(to, Math.max(end, this.free.get(to) ?? 0));
+      this.ends.set(message, end);
+      this.hops.push([start, end, from, to, kind]);
     }
     this.hops.sort((one, other) => one[0] - other[0]);
     this.draw();

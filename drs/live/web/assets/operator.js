@@ -36,7 +36,7 @@ class Table {
   }
 }
 
-function tables(hosts, act) {
+function tables(hosts, total, act) {
   const host = (site) => `${hosts[siteName(site)] ?? ""} ${siteName(site)}`;
   const end = (label, action, fields) =>
     h("button", "End", { "aria-label": label, click: () => act(action, fields) });
@@ -63,12 +63,12 @@ function tables(hosts, act) {
   const links = {
     Between: (each) => host(each.one),
     And: (each) => host(each.other),
-    "In use": (each) => `${each.used} of ${each.total}`,
+    "In use": (each) => `${each.used} of ${total}`,
   };
   const endCaller = ({ number }) => end(`End caller ${number}`, "end caller", { number });
   const endJob = ({ site, number }) =>
     end(`End job ${number} at ${siteName(site)}`, "end job", { site, number });
-  const meter = ({ total }) => h("meter", { max: total, high: 0.85 * total, optimum: 0 });
+  const meter = () => h("meter", { max: total, high: 0.85 * total, optimum: 0 });
   return {
     callers: new Table("callers", "Callers", "nobody", callers, (each) => each.number, endCaller),
     jobs: new Table("jobs", "Jobs", "none", jobs, jobs.Job, endJob),
@@ -78,10 +78,9 @@ function tables(hosts, act) {
 
 /** A row of buttons, each of which takes one thing down, or brings it back if it is pressed. */
 function switches(title, things, toggle) {
-  const buttons = things.map(([label, thing]) => {
-    const button = h("button", label, { click: () => toggle(thing, button.ariaPressed === "true") });
-    return button;
-  });
+  const buttons = things.map(([label, thing]) =>
+    h("button", label, { click: ({ target }) => toggle(thing, target.ariaPressed === "true") }),
+  );
   const show = (isDown) => buttons.forEach((each, i) => (each.ariaPressed = isDown(things[i][1])));
   return { element: [h("h3", title), h("div.switches", buttons)], show };
 }
@@ -98,16 +97,18 @@ function operatorPage({ map, hosts }, key, first, banner) {
       () => (banner.hide(), true),
       (error) => banner.show(error.message),
     );
-  const lists = tables(hosts, act);
+  const lists = tables(hosts, first.links_between_hosts, act);
   const impName = (imp) => map.imps.find((each) => each.number === imp).name;
   const lines = switches(
     "Cut or restore a line",
-    map.lines.map(({ imps: ends }) => [ends.map(impName).join("–"), ends]),
+    map.lines.map(({ imps: ends }) => [ends.map(impName).join("–"), ends]).sort(),
     ([one, other], up) => act("set line", { one, other, up }),
   );
   const sites = switches(
     "Crash or restart a host",
-    Object.entries(hosts).map(([site, name]) => [name, parseInt(site, 16)]),
+    Object.entries(hosts)
+      .map(([site, name]) => [name, parseInt(site, 16)])
+      .sort(),
     (site, up) => act("set host", { site, up }),
   );
   const run = { map, lanes: [], hops: [], messages: {}, faults: [] };
@@ -118,7 +119,7 @@ function operatorPage({ map, hosts }, key, first, banner) {
     lines.show((ends) => overview.cut_lines.some((cut) => lineKey(...cut) === lineKey(...ends)));
     sites.show((site) => overview.down_hosts.includes(site));
     run.faults = overview.faults;
-    mapPanel.show(Infinity, null);
+    mapPanel.show(Number.MAX_VALUE, null);
   };
 
   const announce = async () => {

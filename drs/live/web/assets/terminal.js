@@ -54,6 +54,14 @@ class Terminal {
     );
     this.screen.addEventListener("click", () => getSelection().isCollapsed && this.focus());
     this.escape.hidden = true;
+    // The screen follows its end, as text comes or its size changes, unless it is scrolled back.
+    this.follows = true;
+    this.screen.addEventListener("scroll", ({ target: { scrollHeight, scrollTop, clientHeight } }) => {
+      const isAtEnd = scrollHeight - scrollTop - clientHeight < 40;
+      if (isAtEnd || scrollTop < this.scrolledTo) this.follows = isAtEnd;
+      this.scrolledTo = scrollTop;
+    });
+    new ResizeObserver(() => this.follows && this.toEnd()).observe(this.screen);
   }
 
   /** Takes the focus, except on a touch screen, where that would bring up a keyboard unasked. */
@@ -65,7 +73,7 @@ class Terminal {
     this.raw = this.up.hidden = raw;
     this.escape.hidden = !raw;
     this.input.disabled = ended;
-    const far = connections.find((each) => each.number === current)?.foreign;
+    const far = connections.find((each) => each.number === current)?.other[0];
     this.status.textContent = far ? `typing to ${current}, at ${far}` : "no connection is current";
     const idle = raw ? "each key is sent as you press it" : far ? "" : "@open drs, or @help";
     this.input.placeholder = ended ? "" : idle;
@@ -126,19 +134,18 @@ class Terminal {
   }
 
   toEnd() {
+    this.follows = true;
     this.screen.scrollTop = this.screen.scrollHeight;
   }
 
-  /** Prints pieces of text. It follows the end unless the reader has scrolled back. */
   print(pieces) {
     const { screen } = this;
-    const follows = screen.scrollHeight - screen.scrollTop - screen.clientHeight < 40;
     for (const [, kind, text] of pieces) {
       if (kind === "typed" && this.text) this.endLine();
       for (const part of text.replace(UNPRINTED, "").split(/([\n\r\b])/)) this.put(part, kind);
     }
     while (screen.childElementCount > MOST_LINES) screen.firstChild.remove();
-    if (follows) this.toEnd();
+    if (this.follows) this.toEnd();
   }
 
   put(part, kind) {
@@ -157,13 +164,6 @@ class Terminal {
   }
 
   endLine() {
-    if (this.line.matches(".shown")) this.line.className = lineKind(this.text);
     Object.assign(this, { line: null, text: "", column: 0 });
   }
-}
-
-/** The class that colours a line which the console has shown. */
-function lineKind(text) {
-  if (/^\[.*\]$/.test(text)) return "notice";
-  return /^NAK\b/.test(text) ? "nak" : /^ACK\b/.test(text) ? "ack" : "shown";
 }

@@ -2,13 +2,9 @@
 
 const UNKNOWN = "…";
 const SAMPLE_USER = "ANN";
-const SAMPLE_OPEN = /\[(\d+) open: (\S+) ((\w+):\w+); you are site (\w+), receive socket (\w+)\]/g;
-const SAMPLE_LISTEN = /in a CONNECT you are \w+, (\w+)/;
-const SAMPLE_JOB = /ACK (job \d+): user \S+, server ((\w+):\w+)/g;
 
 const siteOf = (address) => address.split(":")[0];
 const socketOf = (address) => address.split(":")[1];
-const hex = (value) => value.toString(16).toUpperCase();
 
 /** The panel with the tutorial. A click on one of its lines gives that line to `type`. */
 class Tutorial {
@@ -28,8 +24,6 @@ class Tutorial {
       "aria-label": "Your user ID",
       input: () => this.show(this.state),
     });
-    const text = (part) => (part.children ? part.children.map(text).join("") : part);
-    this.sample = setting.tutorial.map(text).join("\n");
     const drs = siteOf(welcome.services.drs);
     this.body = h(
       "div.lesson",
@@ -41,10 +35,11 @@ class Tutorial {
         [h("span.own", "tinted"), " ones are your own. A line that starts with "],
         [h("code", "@"), " is for your TELNET, which answers in brackets."],
       ),
-      setting.tutorial.map((part) => this.draw(part)),
+      setting.tutorial.parts.map((part) => this.draw(part)),
     );
     this.progress = h("span.hint");
     this.element = panel("tutorial", "Tutorial", this.progress, this.body);
+    new ResizeObserver(() => this.revealNext()).observe(this.body);
   }
 
   get user() {
@@ -81,7 +76,12 @@ class Tutorial {
     if (index < 0) return;
     this.savedDone.set([this.welcome.token, [...this.done.add(index)]]);
     this.markSteps();
-    if (this.steps[index + 1]) reveal(this.body, this.steps[index + 1]);
+    this.revealNext();
+  }
+
+  revealNext() {
+    const next = this.body.querySelector(".step.next");
+    if (next && this.done.size) reveal(this.body, next);
   }
 
   show(state) {
@@ -113,8 +113,7 @@ class Tutorial {
 
   /**
    * For each phrase of the tutorial that differs between visitors, this visitor's: the text before
-   * their own value, the value, and any text after it. The tutorial's own notices say which those
-   * phrases are.
+   * their own value, the value, and any text after it.
    */
   ownWords({ connections, listens, jobs }) {
     const { site, services } = this.welcome;
@@ -127,25 +126,25 @@ class Tutorial {
       set(sample.padStart(8, "0"), value?.padStart(8, "0"));
     };
     const roles = tutorialConnections(connections);
-    for (const [, number, host, far, farSite, here, socket] of this.sample.matchAll(SAMPLE_OPEN)) {
+    const { tutorial } = this.setting;
+    for (const [number, host, far, here, socket] of tutorial.connections) {
       const mine = roles[number - 1];
       for (const before of ["@switch ", "[typing to ", "[from "]) set(number, mine?.number, before);
       for (const after of [" open", " closed"]) set(number, mine?.number, "[", after);
       set(host, this.setting.hosts[drs] ?? drs);
-      set(far, mine?.foreign);
-      set(farSite, drs);
+      set(far, mine?.other[0]);
+      set(siteOf(far), drs);
       set(here, site);
-      setSocket(socket, mine && socketOf(mine.local));
+      setSocket(socket, mine && socketOf(mine.own[0]));
     }
-    setSocket(this.sample.match(SAMPLE_LISTEN)[1], listens.map(hex)[0]);
-    const latest = (method) => jobs.findLast((job) => job.start.user.method === method)?.start;
-    [...this.sample.matchAll(SAMPLE_JOB)].forEach(([, job, server, serverSite], i) => {
-      const mine = latest(i ? "I" : "C");
-      const sockets = mine?.server.connections.map((each) => parseInt(each.foreign, 16));
-      set(job.slice(4), mine?.job, "job ");
-      set(server, sockets?.length ? `${mine.server.site}:${hex(Math.min(...sockets))}` : null);
+    for (const socket of tutorial.listens) setSocket(socket, listens);
+    tutorial.jobs.forEach(([number, server], i) => {
+      // The first job takes a dummy, and the second calls its user.
+      const mine = jobs.findLast(({ parties: [user] }) => user.method === (i ? "I" : "C"));
+      set(number, mine?.number, "job ");
+      set(server, mine?.parties[1].far[0]);
       const directory = siteOf(services.directory ?? server);
-      if (directory !== serverSite) set(serverSite, directory);
+      if (directory !== siteOf(server)) set(siteOf(server), directory);
     });
     return own;
   }
@@ -157,7 +156,7 @@ function tutorialConnections(connections) {
   const open = toDrs.filter((each) => each.open);
   const control = open.find((each) => each.identified) ?? open[0] ?? toDrs[0];
   const others = (list) => list.filter((each) => each !== control);
-  const isFromDrs = (each) => !each.to_drs && siteOf(each.foreign) === siteOf(control.foreign);
+  const isFromDrs = (each) => !each.to_drs && siteOf(each.other[0]) === siteOf(control.other[0]);
   const dummy = others(open).at(-1) ?? others(toDrs).findLast((each) => each.number > control.number);
   return [control, dummy, control && connections.findLast(isFromDrs)];
 }
