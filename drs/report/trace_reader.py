@@ -18,6 +18,7 @@ from ncp_sim.trace import FORMAT
 
 MAX_LINE = 64 << 20
 _MAX_SECONDS = 10**12
+_MAX_COUNT = 1 << 16
 _GZIP = b"\x1f\x8b"
 # Besides blanks, these are a byte-order mark where two files were joined, DOS's end-of-file mark,
 # and the zeros that pad a file's last block.
@@ -89,8 +90,11 @@ class TraceReader:
         if event is not None and not 0 <= event.t < _MAX_SECONDS:
             raise TraceError(f"an event cannot have the time {event.t}")
         match event:
+            case net_events.ConnectionData():
+                if not (0 <= event.count < _MAX_COUNT and 0 < event.size < _MAX_COUNT):
+                    raise TraceError("this message's length cannot be right")
             case net_events.Hop():
-                if not (0 <= event.start <= event.end < _MAX_SECONDS and event.bits > 0):
+                if not (0 <= event.start <= event.end < _MAX_SECONDS and 0 < event.bits < _MAX_COUNT):
                     raise TraceError("this hop's times or length cannot be right")
                 self._check_line(event.imps)
             case net_events.LineDown() | net_events.LineUp() | net_events.LineNoise():

@@ -116,6 +116,7 @@ def test_a_trace_of_version_1_0_0_opens_whole(report):
         ("hop", '"end":', '"end":-', "cannot be right"),
         ("send", '"bytes":"', '"bytes":"zz', "the field 'bytes'"),
         ("send", '"t":', '"t":-1,"was":', "cannot have the time"),
+        ("data", '"count":', '"count":' + "9" * 400, "cannot be right"),
         ("input", '"bits":', '"bits":9', "do not hold"),
         ("start", '"format":1', '"format":2', "trace format 2"),
         ("start", '"source":"', '"source":"((', "this form cannot have run"),
