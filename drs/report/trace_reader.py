@@ -94,7 +94,9 @@ class TraceReader:
                 if not (0 <= event.count < _MAX_COUNT and 0 < event.size < _MAX_COUNT):
                     raise TraceError("this message's length cannot be right")
             case net_events.Hop():
-                if not (0 <= event.start <= event.end < _MAX_SECONDS and 0 < event.bits < _MAX_COUNT):
+                if not (
+                    0 <= event.start <= event.end < _MAX_SECONDS and 0 < event.bits < _MAX_COUNT
+                ):
                     raise TraceError("this hop's times or length cannot be right")
                 self._check_line(event.imps)
             case net_events.LineDown() | net_events.LineUp() | net_events.LineNoise():

@@ -5,6 +5,7 @@ import json
 import random
 import re
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -60,7 +61,8 @@ def runs_in(page):
 
 
 def run_of(events):
-    [run] = runs_in(events_page(events))
+    with patch("drs.report.page.pages.MOST_STEPS", 10):  # A form's steps only cost time here.
+        [run] = runs_in(events_page(events))
     return run
 
 

@@ -85,7 +85,7 @@ class ChartsPanel {
     const more = charts.flows_left_out;
     this.tables = panel(
       "totals",
-      "The whole run",
+      "Totals",
       h("span.hint", `tick up to ${SERIES_STYLES} of each to chart them`),
       h(
         "div.tables",

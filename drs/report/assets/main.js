@@ -62,8 +62,11 @@ function runsPage({ runs, index }) {
   route();
 }
 
-function leftOutWords({ events, left_out }) {
-  return `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}. “drs report TRACE --from SECONDS” makes a page of a later part.`;
+function leftOutWords({ events, left_out, traffic_ends }) {
+  const words = `This run has ${number(events)} events. Left out of the page: ${left_out.join("; ")}.`;
+  return traffic_ends === null
+    ? words
+    : `${words} “drs report TRACE --from SECONDS” replays a later part.`;
 }
 
 function buildView(run, which, title, form, changed) {
@@ -85,9 +88,11 @@ function runHeader(runs, which, title, index) {
   const tabs = VIEWS.map((each) =>
     h("a", each, { href: `#${which + 1}/${each.toLowerCase()}`, "aria-current": each === title }),
   );
-  const others = runs.map(({ name, ok }, i) =>
-    h("a", ok === false ? `✕ ${name}` : name, { href: `#${i + 1}`, "aria-current": i === which }),
-  );
+  const others = runs.map(({ name, ok }, i) => {
+    const isShared = runs.some((other, j) => j !== i && other.name === name);
+    const label = `${ok === false ? "✕ " : ""}${name}${isShared ? `, run ${i + 1}` : ""}`;
+    return h("a", label, { href: `#${i + 1}`, "aria-current": i === which });
+  });
   return [
     h(
       "header.top",

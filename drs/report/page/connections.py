@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
+from drs.stats.flows import ends_of
 from ncp_sim import Address
-from ncp_sim.events import ConnectionData, ConnectionEvent
+from ncp_sim.events import ConnectionData
 from ncp_sim.wire import ALL, CLS, GVB, INR, INS, RET, RST, RTS, STR, BadCommand, Command
 from ncp_sim.wire.addressing import is_send_socket, receive_socket_of, send_socket_of
 
@@ -62,11 +63,6 @@ class ConnectionState:
         self.bits += bits
 
 
-def sender_and_receiver(event: ConnectionEvent) -> tuple[Address, Address]:
-    here, there = Address(event.host, event.local), Address(event.peer, event.foreign)
-    return (here, there) if is_send_socket(event.local) else (there, here)
-
-
 class Connections:
     """A table of a run's connections, which is told of each command and data message sent."""
 
@@ -85,7 +81,7 @@ class Connections:
 
     def data_recorded(self, event: ConnectionData) -> None:
         """Learn what an NCP says of a connection, whose requests the trace may not hold."""
-        sender, receiver = ends = sender_and_receiver(event)
+        sender, receiver = ends = ends_of(event)
         connection = self._by_ends.setdefault(ends, ConnectionState(*ends, allocation_known=False))
         connection.link, connection.size = event.link, event.size
         self._by_link[sender.site, receiver.site, event.link] = connection

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from drs.events import ActorConnected, ControlLine, JobParty, JobStarted
-from drs.report.page.connections import sender_and_receiver
 from drs.report.page.document import NOT_ON_PAGE
 from drs.report.page.lanes import Lanes, foreign_end, icp_ends, local_end, offset, other_of_pair
 from drs.report.page.recording import Recording
+from drs.stats.flows import ends_of
 from ncp_sim import Address
 from ncp_sim.events import (
     ConnectionClosed,
@@ -162,7 +162,7 @@ class FigureBuilder:
             return
         pairs = self._called.keys() | self._control.keys()
         for event in self._recording.of_type(ConnectionEvent):
-            sender, receiver = sender_and_receiver(event)
+            sender, receiver = ends_of(event)
             if receiver in pairs or other_of_pair(sender) in pairs:
                 yield event.t, receiver, other_of_pair(sender)
             elif offset(receiver, 2) not in self._called:  # That one would only carry an ICP's S.

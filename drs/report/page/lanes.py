@@ -77,7 +77,7 @@ class Lanes:
                 self.listen_sockets.add(address)
             elif not self._has_actors and self._owners[address] not in users:
                 servers.add(self._owners[address])
-        self._find_servers_sockets(calls)
+        self._find_servers_sockets(calls)  # Again, for the sockets L that have just got an owner.
 
         for job in recording.of_type(JobStarted):
             servers.add(self.owner(Address(job.server.site, job.server.socket)))

@@ -86,6 +86,7 @@ class Recording:
         self.cut_off: str | None = None
         """Where and why the trace ends early, if it does."""
         self.first_time: float | None = None
+        """The time of the first event that does not merely describe the run."""
         self.last_time = 0.0
         self.network_start: net_events.Start | None = None
         self.scenario_start: drs_events.ScenarioStarted | None = None
