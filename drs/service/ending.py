@@ -31,9 +31,3 @@ def connection_broke(error: Exception) -> Ending:
 def cut_short(reason: str) -> Ending:
     """The ending when the service itself cannot pass on the whole of a stream."""
     return Ending(BROKEN, reason, Cause.ABORTED)
-
-
-def describe_size(bits: int) -> str:
-    """An amount of data in words, for a reason: in bytes if it is whole bytes, or else in bits."""
-    count, unit = (bits, "bit") if bits % 8 else (bits // 8, "byte")
-    return f"{count:,} {unit}{'' if count == 1 else 's'}"

@@ -40,9 +40,10 @@ from bitstring import Bits
 from twisted.internet.defer import CancelledError, Deferred, FirstError, gatherResults
 
 from drs.forms import Form
+from drs.preview import amount
 from drs.protocol.replies import Nak
 from drs.protocol.requests import PartySpec
-from drs.service.ending import Ending, describe_size
+from drs.service.ending import Ending
 from drs.service.framing import framing_of
 from drs.service.parties import ConnectAttempt
 from drs.service.relay import Relay
@@ -146,10 +147,10 @@ class Job:
         notes = []
         for attempt in self._attempts:
             if attempt.unended_bits and (attempt.party == relay.source or not self.duplex):
-                size = describe_size(attempt.unended_bits)
+                size = amount(attempt.unended_bits)
                 notes.append(f"{attempt.party} had begun a line before the CONNECT; {size} dropped")
         if self._idle_bits:
-            size = describe_size(self._idle_bits)
+            size = amount(self._idle_bits)
             notes.append(f"a simplex job does not read what its receiver sends; {size} dropped")
         return notes
 

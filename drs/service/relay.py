@@ -16,16 +16,9 @@ from drs.events import (
     Role,
 )
 from drs.forms import Form
+from drs.preview import amount
 from drs.protocol.requests import PartySpec
-from drs.service.ending import (
-    ABORTED,
-    BROKEN,
-    FAILED,
-    Ending,
-    connection_broke,
-    cut_short,
-    describe_size,
-)
+from drs.service.ending import ABORTED, BROKEN, FAILED, Ending, connection_broke, cut_short
 from drs.service.framing import Framing
 from drs.service.scheduler import Scheduler
 from drs.service.throttle import LEAST_COST, Throttle
@@ -204,7 +197,7 @@ class Relay:
         elif self._winding_down is None:
             self._end_input()
         elif dropped:
-            late = describe_size(dropped)
+            late = amount(dropped)
             self.stop(cut_short(f"{self._winding_down.reason}; {late} of input came too late"))
         else:
             self._advance()
@@ -317,7 +310,7 @@ class Relay:
     def _ending_after_wind_down(self, stopped: Ending, error: str | None) -> Ending:
         """The ending of a form whose input ended because the other form returned."""
         if unused := self._unconsumed:
-            return cut_short(f"{stopped.reason}; {describe_size(unused)} of input went unused")
+            return cut_short(f"{stopped.reason}; {amount(unused)} of input went unused")
         if error is not None:
             return cut_short(f"{stopped.reason}; its input was cut short: {error}")
         return stopped
