@@ -55,6 +55,11 @@ class DataType:
     def blank(self) -> bytes:
         return b"\x40" if self.alphabet == "ebcdic" else b" "
 
+    @property
+    def is_numeric_text(self) -> bool:
+        """Whether this is a type of characters that is meant for numbers, as ``AD`` and ``A.2``."""
+        return bool(self.alphabet) and (len(self.valid) < 128 or self.places is not None)
+
     def describe(self, bits: int) -> str:
         """A size, in the words that suit this type."""
         if self.decimal:

@@ -90,6 +90,8 @@ def convert(value: Value, kind: DataType, length: int, page: CodePage) -> tuple[
         data, lost = _encode(
             text.zfill(length) if kind.zero_fill and text else text.rjust(length), kind, page
         )
+    elif value.length > length and (value.type.is_numeric_text or kind.is_numeric_text):
+        raise FormFailure(f"{value.text(page)!a} does not fit in {kind.name} of length {length}")
     elif kind.alphabet == value.type.alphabet == "ebcdic":
         data, lost = value.bits.to_bytes()[:length].ljust(length, kind.blank), 0
     else:
@@ -111,7 +113,7 @@ def padding(kind: DataType, size: int) -> Bits:
 
 def _is_spelled(value: Value, kind: DataType) -> bool:
     """Whether a value goes into a character type as a number, and not as text."""
-    return kind.zero_fill or not value.type.alphabet
+    return kind.zero_fill or kind.places is not None or not value.type.alphabet
 
 
 def _binary(value: Value) -> int:
