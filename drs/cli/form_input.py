@@ -61,12 +61,14 @@ class _TextInspector(InputInspector):
         self._reads_ascii = form_name != "U2E"
         self._head = self._tail = b""
         self._has_bare_cr = self._has_second_line = self._has_high_byte = False
+        self._has_line_of_ctrl_z = False
 
     def see(self, piece: bytes) -> None:
         self._head += piece[: _HEAD_BYTES - len(self._head)]
         joined = self._tail[-1:] + piece
         self._has_bare_cr = self._has_bare_cr or bool(_BARE_CR.search(joined))
         self._has_second_line = self._has_second_line or joined.find(b"\n", 0, -1) >= 0
+        self._has_line_of_ctrl_z = self._has_line_of_ctrl_z or b"\n\x1a" in joined
         self._has_high_byte = self._has_high_byte or not piece.isascii()
         self._tail = (self._tail + piece[-_TAIL_BYTES:])[-_TAIL_BYTES:]
 
@@ -98,6 +100,12 @@ class _TextInspector(InputInspector):
                 "The input ends with Ctrl-Z, the end-of-file mark of DOS and CP/M. Pass it "
                 r"through `tr -d '\032'`.",
                 self._reads_lines,
+            )
+        if self._has_line_of_ctrl_z:
+            return Diagnosis(
+                "A line starts with Ctrl-Z, the end-of-file mark of DOS and CP/M, so what follows "
+                r"may be no part of the text. `sed '/^\x1a/,$d'` drops it all.",
+                False,
             )
         if has_bare_cr and self._reads_lines:
             return Diagnosis(

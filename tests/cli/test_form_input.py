@@ -55,6 +55,7 @@ def test_bad_input_fails_with_its_cause_and_keeps_the_old_file(name, data, words
         ("A2E", b"A\rB\r", "Warning: The input's lines end with a bare CR"),
         ("A2E", b"A\n\x1a", "Warning: The input ends with Ctrl-Z"),
         ("NUMBER", b"A\n1%\r2%\n", "Warning: The input has a bare CR"),
+        ("TOCARD", b"A\r\n\x1aold sector", "Warning: A line starts with Ctrl-Z"),
         ("COMP3", bytes.fromhex("404040 00123C"), "N(,SP?,,3)"),
         ("COMP3", bytes.fromhex("00123C 404040 00123C"), "may be a blank field"),
         ("COMP3", bytes.fromhex("1240404C"), ""),
