@@ -12,6 +12,7 @@ from drs.text import DOUBLE_QUOTES
 
 _DIGITS = {1: "0 or 1", 3: "0 to 7", 4: "0 to 9 or A to F"}
 _ESCAPE = re.compile(r"\\(?:[nrtf0]|x[0-9A-Fa-f]{2})")
+_ESCAPES = re.compile(f"(?:{_ESCAPE.pattern}){{1,4}}")  # One term of type X holds four bytes.
 
 
 def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) -> Value:
@@ -44,14 +45,17 @@ def read_literal(kind: DataType, string: Token, source: Source, page: CodePage) 
 
 def _warn_of_escape(kind: DataType, string: Token, source: Source, page: CodePage) -> None:
     """The language has no escapes, though most others do."""
-    if escape := _ESCAPE.search(string.text):
-        code = ord(escape[0].encode().decode("unicode_escape"))
-        if kind.alphabet == "ebcdic" and escape[0][1] != "x":
-            code = page.from_ascii[code]
+    if escapes := _ESCAPES.search(string.text):
+        digits = ""
+        for escape in _ESCAPE.findall(escapes[0]):
+            code = ord(escape.encode().decode("unicode_escape"))
+            if kind.alphabet == "ebcdic" and escape[1] != "x":
+                code = page.from_ascii[code]
+            digits += f"{code:02X}"
         source.warn(
             string.start,
-            f"a backslash is an ordinary character, so {escape[0]} is {len(escape[0])} characters; "
-            f'for the one byte, write a term of its own: (,X,X"{code:02X}",2)',
+            f"a backslash is an ordinary character, so {escapes[0]} is {len(escapes[0])} "
+            f'characters; for the code, write a term of its own: (,X,X"{digits}",{len(digits)})',
         )
 
 

@@ -26,8 +26,9 @@ from drs.forms import Form
         (
             r': (,A,A"a\n",);',
             8,
-            r'\n is 2 characters; for the one byte, write a term of its own: (,X,X"0A",2)',
+            r'\n is 2 characters; for the code, write a term of its own: (,X,X"0A",2)',
         ),
+        (r': (,A,A"a\r\n",);', 8, '(,X,X"0D0A",4)'),
         (r': (,E,E"\t",);', 8, '(,X,X"05",2)'),
         (r': (,A,A"\x1b",);', 8, '(,X,X"1B",2)'),
         (': (,A,X"0A",1);', 3, 'here 10; for the byte value itself write (,X,X"0A",2)'),
