@@ -284,14 +284,17 @@ class _Background:
         return self._clock.getDelayedCalls()
 
 
-def clock_for(clock: IReactorTime, function: object) -> IReactorTime:
-    """The clock, or its background if the function is housekeeping of Twisted's that never ends.
+def is_housekeeping(function: object) -> bool:
+    """Whether a timer's function is one of Twisted's that never ends, and that nothing waits for.
 
     A listening web site notes the time for its log every second, and so would never go quiet.
     """
-    if isinstance(clock, Clock) and getattr(function, "__name__", "") == "_updateLogDateTime":
-        return clock.background
-    return clock
+    return getattr(function, "__name__", "") == "_updateLogDateTime"
+
+
+def clock_for(clock: IReactorTime, function: object) -> IReactorTime:
+    """The clock, or its background if the function is housekeeping."""
+    return clock.background if isinstance(clock, Clock) and is_housekeeping(function) else clock
 
 
 class Timer:

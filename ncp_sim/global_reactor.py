@@ -25,7 +25,7 @@ from twisted.internet import task
 from twisted.internet.base import BaseConnector, ReactorBase
 from twisted.internet.interfaces import IDelayedCall
 
-from ncp_sim.clock import Clock, clock_for
+from ncp_sim.clock import Clock, clock_for, is_housekeeping
 
 # A Cooperator works for 10 ms of real time in each turn, which no two runs would repeat. On a
 # virtual clock it does this many units of work instead.
@@ -133,6 +133,7 @@ def real_timers() -> list[Any]:
     if not isinstance(reactor, ReactorBase) or reactor.running:
         return []
     calls: Sequence[Any] = reactor.getDelayedCalls()
+    calls = [call for call in calls if not is_housekeeping(call.func)]
     return [c for c in calls if not isinstance(getattr(c.func, "__self__", None), Redirection)]
 
 

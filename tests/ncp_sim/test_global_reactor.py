@@ -147,6 +147,14 @@ def test_stuck_names_a_timer_that_waits_on_the_real_reactor(redirecting, remedy)
     call.cancel()
 
 
+def test_stuck_does_not_blame_the_log_timer_of_a_site_that_listened_before_the_run(net):
+    port = net.host(UCLA).reactor.listenTCP(80, Site(Resource()))
+    with pytest.raises(Stuck) as stuck:
+        net.run(Deferred())
+    port.stopListening()
+    assert "global reactor" not in str(stuck.value)
+
+
 @pytest.mark.parametrize(
     "call",
     [
