@@ -30,6 +30,7 @@ from twisted.internet.interfaces import (
 )
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
+from twisted.protocols.policies import ProtocolWrapper
 from twisted.protocols.portforward import ProxyServer
 from twisted.python.failure import Failure
 from zope.interface import implementer
@@ -185,8 +186,11 @@ class _TcpPort:
     def buildProtocol(self, addr: IAddress | None) -> IProtocol | None:
         built: IProtocol | None = self.factory.buildProtocol(addr)
         # Twisted's port forwarder has no argument for a reactor, and would use the global one.
-        if isinstance(built, ProxyServer) and built.reactor is None:
-            built.reactor = self.reactor
+        inner = built
+        while isinstance(inner, ProtocolWrapper):
+            inner = inner.wrappedProtocol
+        if isinstance(inner, ProxyServer) and inner.reactor is None:
+            inner.reactor = self.reactor
         return built
 
     def _only_site(self) -> int | None:

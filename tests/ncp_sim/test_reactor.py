@@ -16,6 +16,7 @@ from twisted.internet.endpoints import (
 )
 from twisted.internet.protocol import ClientFactory, Factory, Protocol
 from twisted.internet.selectreactor import SelectReactor
+from twisted.protocols.policies import WrappingFactory
 from twisted.protocols.portforward import ProxyFactory
 from twisted.protocols.wire import Echo
 from zope.interface.verify import verifyObject
@@ -133,7 +134,7 @@ def test_a_client_factory_sees_what_it_sees_on_tcp(net, logged, listening, actio
     real.waker.connectionLost(None)
     assert [net.run(story(net.host("UCLA-91").reactor))] == results
     if actions.get("build") is divide_by_zero:
-        assert isinstance(logged.pop(), ZeroDivisionError)
+        assert [type(logged.pop()) for _ in range(2)] == [ZeroDivisionError] * 2  # One for each.
     assert_nothing_left(net)
 
 
@@ -224,7 +225,7 @@ def test_what_cannot_be_listened_on(ucla):
         ucla.listenTCP(65536, ECHO)
 
 
-@pytest.mark.parametrize("timeout", [0.01, 0.1, 0.2, 0.3])
+@pytest.mark.parametrize("timeout", [0.01, 0.1, 0.2, 0.25])
 def test_a_call_that_times_out_at_any_stage_leaves_nothing(net, ucla, mit, timeout):
     port, witness = ucla.listenTCP(80, ECHO), Witness()
     mit.connectTCP("10.1.0.1", 80, witness, timeout)
@@ -235,9 +236,13 @@ def test_a_call_that_times_out_at_any_stage_leaves_nothing(net, ucla, mit, timeo
     assert_nothing_left(net)
 
 
-def test_the_port_forwarder_calls_from_its_own_host(net, ucla, mit):
+@pytest.mark.parametrize("wrappers", [0, 1, 2])
+def test_the_port_forwarder_calls_from_its_own_host(net, ucla, mit, wrappers):
     ucla.listenTCP(80, ECHO)
-    net.host("UTAH-10").reactor.listenTCP(8080, ProxyFactory("UCLA-91", 80))
+    forwarder = ProxyFactory("UCLA-91", 80)
+    for _ in range(wrappers):
+        forwarder = WrappingFactory(forwarder)
+    net.host("UTAH-10").reactor.listenTCP(8080, forwarder)
     assert net.run(ask(clientFromString(mit, "tcp:UTAH-10:8080"))) == b"hello"
     assert_nothing_left(net)
 
