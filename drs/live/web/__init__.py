@@ -17,7 +17,7 @@ One visitor:
 - `visitor` is a session: a console, and the answers to its page's polls.
 - `views` has the data in those answers.
 - `screen` is that console's screen.
-- `activity` keeps the visitor's recent events, packets and jobs.
+- `activity` keeps the visitor's packets and jobs, and `history` their events.
 - `dialogue` follows a control connection, and defines the editor's form over it.
 
 What they share:

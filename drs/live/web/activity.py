@@ -1,12 +1,12 @@
 """What one visitor has lately done on the network."""
 
-import pickle
 from collections import deque
 from collections.abc import Callable
 
 from drs.events import FormEnded, FormStarted, JobStarted
 from drs.live.commands import CallWatcher
 from drs.live.web.dialogue import Dialogue
+from drs.live.web.history import History
 from drs.live.web.routing import Router
 from drs.live.web.views import JobView, PacketKind, PacketView
 from ncp_sim import Address, events
@@ -14,8 +14,6 @@ from ncp_sim.event_format import TraceEvent
 from ncp_sim.wire import CONTROL_LINK
 from ncp_sim.wire.addressing import format_site, is_receive_socket
 
-HISTORY_SECONDS = 600
-_HISTORY_BYTES = 384 << 10
 _MOST_PACKETS = 120
 _MOST_JOBS = 6
 
@@ -42,9 +40,7 @@ class Activity(CallWatcher):
         self._closed = False
         self._packets: deque[PacketView] = deque(maxlen=_MOST_PACKETS)
         self._control_messages: deque[int] = deque(maxlen=32)
-        # These are bytes, not events, so that the garbage collector need not look through them.
-        self._history: deque[bytes] = deque()
-        self._history_bytes = 0
+        self.history = History()
         router.join(self)
 
     def close(self) -> None:
@@ -52,7 +48,7 @@ class Activity(CallWatcher):
         # The router may keep this object for a while, and that must not keep the visitor too.
         self._changed = lambda: None
         self._router.leave(self)
-        self._history.clear()
+        self.history = History()
         self._packets.clear()
         self.jobs.clear()
         for dialogue in list(self.dialogues.values()):
@@ -66,11 +62,6 @@ class Activity(CallWatcher):
     @property
     def has_packets(self) -> bool:
         return bool(self._packets)
-
-    def history(self) -> list[bytes]:
-        """The latest events, as pickled mappings, after the faults that came before them."""
-        faults = [pickle.dumps(each.to_mapping()) for each in self._router.faults.values()]
-        return [*(each for each in faults if each not in self._history), *self._history]
 
     # The console calls these.
 
@@ -89,10 +80,7 @@ class Activity(CallWatcher):
     def add(self, event: TraceEvent, packed: bytes) -> None:
         if self._closed:
             return
-        self._history.append(packed)
-        self._history_bytes += len(packed)
-        while self._history_bytes > _HISTORY_BYTES:
-            self._history_bytes -= len(self._history.popleft())
+        self.history.add(packed)
         match event:
             case events.Hop():
                 self._packets.append(PacketView(event.id, *event.imps, self._kind(event)))

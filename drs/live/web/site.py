@@ -13,8 +13,8 @@ from drs.live.context import ConsoleContext
 from drs.live.hosts import Hosts
 from drs.live.operator import Operator
 from drs.live.web import tasks
-from drs.live.web.activity import HISTORY_SECONDS
 from drs.live.web.files import load_files
+from drs.live.web.history import HISTORY_SECONDS
 from drs.live.web.http import HttpError, Query, Response, WebFactory, json_response, to_the_end
 from drs.live.web.operator import OperatorRequests
 from drs.live.web.routing import Router
@@ -210,9 +210,9 @@ class WebSite:
         if visitor is None:
             raise HttpError(HTTPStatus.GONE, "this session has ended, and its replay with it")
         since = max(0.0, self._trace.now - HISTORY_SECONDS)
-        page = await self._run(
-            visitor, tasks.replay, self._start, visitor.activity.history(), since
-        )
+        faults = [fault.to_mapping() for fault in self._router.faults.values()]
+        blocks = visitor.activity.history.blocks()
+        page = await self._run(visitor, tasks.replay, self._start, faults, blocks, since)
         return Response(page, "text/html", has_own_policy=True)
 
     async def _run(self, visitor: Visitor, task: Callable[..., bytes], *arguments: object) -> bytes:

@@ -12,6 +12,7 @@ from time import process_time
 from drs.forms import Form, FormSyntaxError, FormWarning, Step
 from drs.forms.codepages import find_codepage
 from drs.forms.streams import Piece
+from drs.live.web.history import read_blocks
 from drs.report.page import Recording, run_page
 from drs.report.page.document import to_json
 from drs.report.page.form_steps import EndView, FormView, form_on_data
@@ -58,9 +59,16 @@ def try_form(name: str, source: str, codepage: str, sample: str, notation: str) 
     return to_json(trial).encode()
 
 
-def replay(start: EventMapping, history: list[bytes], since: float) -> bytes:
-    """The page that replays a visitor's events from the time `since` on."""
-    events = [event for each in history if (event := from_mapping(pickle.loads(each)))]
+def replay(
+    start: EventMapping, faults: list[EventMapping], blocks: list[bytes], since: float
+) -> bytes:
+    """The page that replays a visitor's history from the time `since` on.
+
+    `faults` are the latest of each line and host, which may be older than the history.
+    """
+    history = list(read_blocks(blocks))
+    history += [fault for fault in faults if fault not in history]
+    events = [event for event in map(from_mapping, history) if event]
     shown = [event for event in events if event.t >= since or isinstance(event, FaultEvent)]
     # The map needs the faults that came earlier, but the replay should not begin with them.
     begins = min((event.t for event in shown if not isinstance(event, FaultEvent)), default=since)

@@ -1,11 +1,11 @@
 """Visitors' sessions and the events that each is given, on a network in virtual time."""
 
-import pickle
 import re
 
 import pytest
 from twisted.internet.defer import Deferred
 
+from drs.live.web.history import read_blocks
 from drs.live.web.http import HttpError
 from drs.live.web.routing import Router
 from drs.live.web.visitor import Visitor
@@ -62,7 +62,7 @@ def room():
 
 
 def history(visitor):
-    return [pickle.loads(each) for each in visitor.activity.history()]
+    return list(read_blocks(visitor.activity.history.blocks()))
 
 
 def has_seen(visitor, text):
@@ -78,8 +78,9 @@ def test_a_lone_visitor_is_given_the_whole_trace(room):
     room.hosts.trace.observe(trace.append)
     room.start_figure3([visitor])
     room.type(visitor, "hello", "@wait hello", "@close", "@switch 1", "@ping 6")
+    room.type(visitor, "DEFFORM (LONG)", f"/* {'x' * 600} */ C(,A,,1) : C;", "ENDFORM (LONG)")
     for socket, method in ("201", "I"), ("300", "D"):
-        connect = f"DUP (1, {socket}, {method}, 41, 7, I, COPY, COPY)"
+        connect = f"DUP (1, {socket}, {method}, 41, 7, I, LONG, COPY)"
         assert "ACK job" in room.type(visitor, f"@listen {socket}", connect)
     assert len(trace) > 700
     assert sorted(map(repr, history(visitor))) == sorted(map(repr, trace))
@@ -151,7 +152,8 @@ def test_a_browser_that_stops_reading_stalls_its_console_and_loses_nothing(room)
         room.clock.advance(20)
     assert shown.splitlines() == lines
     assert len(room.read(visitor)) < 36_000
-    assert sum(map(len, visitor.activity.history())) <= 384 << 10
+    assert has_seen(visitor, lines[-1][:9])
+    assert not has_seen(visitor, lines[0][:9])
 
 
 @pytest.mark.parametrize(("says_goodbye", "seconds"), [(True, 15), (False, 300)])
