@@ -53,7 +53,10 @@ class _Held:
     def add(self, event: TraceEvent, packed: bytes) -> None:
         if self._owner is not None:
             self._owner.add(event, packed)
-        elif len(self._events) < _HELD_EVENTS and len(packed) < _HELD_SIZE:
+            return
+        # A form's start holds its source, but the event that names its owner follows at once.
+        fits = len(packed) < _HELD_SIZE or isinstance(event, FormStarted)
+        if fits and len(self._events) < _HELD_EVENTS:
             self._events.append(packed)
 
     def hand_over(self, owner: Recipient) -> None:
