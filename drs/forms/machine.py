@@ -1,6 +1,5 @@
 """A form applied to one stream."""
 
-import sys
 from collections.abc import Iterator
 from io import BytesIO
 
@@ -103,7 +102,7 @@ class Machine:
 
     def work(self) -> Bits:
         """Do one short slice of work, and give its output, exact to the bit."""
-        self._run_slice(_MOST_TICKS)
+        self._run_slice(is_seen=True)
         output = self._state.output
         bits = output.read(self._delivered, output.size)
         self._delivered = output.size
@@ -113,36 +112,39 @@ class Machine:
     def _drain(self, sink: BytesIO) -> None:
         output = self._state.output
         while self.busy:
-            self._run_slice(sys.maxsize)
+            self._run_slice(is_seen=False)
             self._delivered = output.size if self.code is not None else output.size & ~7
             sink.write(output.take(self._delivered))
 
-    def _run_slice(self, most_ticks: int) -> None:
+    def _run_slice(self, is_seen: bool) -> None:
+        """Do one slice. The caller of ``feed`` does not see slices, so those can be any length."""
         state = self._state
         waiting = (state.input.size - state.pointer) // 8
         # A form that loops without reading gets short slices, and one with input to read long ones.
-        ticks, output_bytes = min(SLICE + _TICKS_PER_BYTE * waiting, most_ticks), WINDOW
-        if self._runner and waiting >= _LONG_INPUT and not self._has_paused:
+        ticks, output_bytes = SLICE + _TICKS_PER_BYTE * waiting, WINDOW
+        if is_seen:
+            ticks = min(ticks, _MOST_TICKS)
+        if is_seen and self._runner and waiting >= _LONG_INPUT and not self._has_paused:
             # The first long input costs one more slice, in which a form that only translates does
             # all but a byte. The traces of the first release depend on this.
             self._has_paused = True
             if not self._runner.plan.translations[0]:
                 return
             output_bytes = min(waiting - 1, WINDOW)
-        self._run_steps(ticks, state.output.size + 8 * output_bytes)
+        must_repeat = is_seen and self._runner is not None and not LOADER.real_time
+        self._run_steps(ticks, state.output.size + 8 * output_bytes, is_short=not must_repeat)
         state.input.release(state.origin - QUOTED_BITS)
         if self._runner and state.code is not None:
             self._runner.close()
             self._runner = None
 
-    def _run_steps(self, ticks: int, output_stop: int) -> None:
+    def _run_steps(self, ticks: int, output_stop: int, is_short: bool) -> None:
         """Run whole steps, which cost the same whether they are compiled or interpreted.
 
-        Where the slices need not agree with those of compiled code, the bitstring machine also
-        stops by its own count, after a few milliseconds. So it does while it explains a failure.
+        With ``is_short``, the bitstring machine also stops by its own count, after a few
+        milliseconds. It always does so while it works out why no rule matches.
         """
-        state, runner = self._state, self._runner
-        is_short, own_ticks = runner is None or LOADER.real_time, 0
+        state, runner, own_ticks = self._state, self._runner, 0
         while state.code is None and not self._starved and own_ticks < SLICE:
             if self._task is not None:
                 is_explaining = state.rule == len(state.program.rules)

@@ -66,6 +66,7 @@ def history(machine, pieces):
         seen.append([(Bits(), *state_of(machine))])
         while machine.busy:
             seen[-1].append((machine.work(), *state_of(machine)))
+            assert len(seen[-1]) < 5000, "the form does not end"
     return seen
 
 

@@ -31,7 +31,7 @@ class Engine:
         config.memory_guard_size = 0
         config.parallel_compilation = False
         self.wasmtime, self.engine = wasmtime, wasmtime.Engine(config)
-        called = [name for name, routine in routines().items() if routine.decorator_list]
+        called = [name for name, routine in routines().items() if routine.returns]
         functions = [f'{runtime_function(n).text} (export "{n}" (func ${n}))' for n in called]
         self.runtime = wasmtime.Module(self.engine, f"(module {_SHARED} {' '.join(functions)})")
 

@@ -29,10 +29,8 @@ class Plan:
         self._program = program
         self.shapes = Shapes(program)
         self.translations = [_translation(program, rule) for rule in program.rules]
-        self.costs: dict[Place, int] = {}
-        """The ticks that each step costs, by its first term."""
-        self.step_output = 0
-        """The most bits that one step can emit."""
+        self.costs: dict[Place, int] = {}  # These are the ticks for each step, by its first term.
+        self.step_output = 0  # This is the most bits that one step can emit.
         sizes: dict[Place, int] = {}
         for rule_index, rule in enumerate(program.rules):
             step, output = (rule_index, 0), 0

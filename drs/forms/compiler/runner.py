@@ -33,8 +33,7 @@ class Loader:
     """The loader of the process's one engine. It decides in which thread forms are compiled."""
 
     def __init__(self) -> None:
-        self.ticks = 0
-        """The work that the bitstring machine has done in place of compiled code."""
+        self.ticks = 0  # This counts the bitstring machine's work in place of compiled code.
         self.real_time = False
         self._jobs: SimpleQueue[Callable[[], None]] = SimpleQueue()
 
@@ -70,8 +69,7 @@ class Compiled:
 
     def __init__(self, program: Program) -> None:
         self.program, self.plan = program, Plan(program)
-        self.ticks = 0
-        """The work that the bitstring machine has done for this form."""
+        self.ticks = 0  # This counts the bitstring machine's work for this form.
         self.spares: list[Instance] = []
         """The instance of a machine that has ended, which saves the next one making its own."""
         self.modules: list[Module] = []

@@ -342,8 +342,6 @@ def _assigned(node: Any) -> Any:
 
 
 def _is_called(routine: Any, arguments: list[Value]) -> bool:
-    """``@called`` always applies, and ``@called_unless_known(a, b)`` if either is not known."""
-    for mark in routine.decorator_list:
-        known = {p.arg for p, a in zip(routine.args.args, arguments, strict=True) if type(a) is int}
-        return isinstance(mark, ast.Name) or any(name.id not in known for name in mark.args)
-    return False
+    """A routine ``-> called`` is called, unless it marks arguments ``known`` and they all are."""
+    marked = [a for p, a in zip(routine.args.args, arguments, strict=True) if p.annotation]
+    return bool(routine.returns) and not (marked and all(type(each) is int for each in marked))

@@ -126,8 +126,6 @@ def operate(action: type[ast.AST], left: Value, right: Value) -> Value:
         left, right = right, left
     if right == neutral or (right == 0 and name == "ne" and left.type == "i32"):
         return left
-    if right == 0 and name in ("and", "mul"):
-        return 0
-    if neutral is None and left == right:
+    if (right == 0 and name in ("and", "mul")) or (neutral is None and left == right):
         return int(work_out(0, 0))
     return Code(f"(i64.{name} {text(left)} {text(right)})", "i32" if neutral is None else "i64")
