@@ -53,10 +53,7 @@ class _Held:
     def add(self, event: TraceEvent, packed: bytes) -> None:
         if self._owner is not None:
             self._owner.add(event, packed)
-            return
-        # A form's start holds its source, but the event that names its owner follows at once.
-        fits = len(packed) < _HELD_SIZE or isinstance(event, FormStarted)
-        if fits and len(self._events) < _HELD_EVENTS:
+        elif len(self._events) < _HELD_EVENTS and len(packed) < _HELD_SIZE:
             self._events.append(packed)
 
     def hand_over(self, owner: Recipient) -> None:
@@ -162,13 +159,11 @@ class Router:
     def _recipients(self, event: TraceEvent) -> Iterable[Recipient]:
         owners: _Owners | None = None
         match event:
-            case events.Hop() | events.MessageDelivered() | events.MessageLost():
-                return self._messages.get(event.id, ())
-            case events.MessageAnswered():
-                return self._messages.pop(event.id, ())
             case events.MessageSent():
                 owners = self._links.get((event.host, event.peer, event.link))
                 return self._note_message(event.id, owners.recipients() if owners else [])
+            case events.Hop() | events.MessageEvent():
+                return self._messages.get(event.id, ())
             case events.ControlCommand():
                 if event.direction == "send":
                     return self._of_command(event.command, event.host, event.peer)
@@ -216,7 +211,8 @@ class Router:
     def _note_message(self, number: int, recipients: list[Recipient]) -> list[Recipient]:
         if recipients:
             self._messages[number] = recipients
-            if len(self._messages) > _TABLE_SIZE:  # A host that crashes gets no answers.
+            # No event is sure to be a message's last: a RFNM can come before a long delivery ends.
+            if len(self._messages) > _TABLE_SIZE:
                 self._messages = dict(list(self._messages.items())[_TABLE_SIZE // 2 :])
         return recipients
 
