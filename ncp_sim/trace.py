@@ -27,8 +27,9 @@ class Trace:
         self._origin = clock.seconds()
         self._observers: list[Observer] = []
         self._subscribers: list[tuple[tuple[type, ...], Subscriber]] = []
+        self._followers: list[Subscriber] = []
         self.active = False
-        """Whether anyone observes. Busy code tests this before it builds an event."""
+        """Whether anyone observes or follows. Busy code tests this before it builds an event."""
 
     def observe(self, observer: Observer) -> None:
         # A new list each time, so that an observer may come or go in the middle of an event.
@@ -38,7 +39,16 @@ class Trace:
     def forget(self, observer: Observer) -> None:
         """Stop calling an observer, if it is being called."""
         self._observers = [each for each in self._observers if each != observer]
-        self.active = bool(self._observers)
+        self.active = bool(self._observers or self._followers)
+
+    def follow(self, follower: Subscriber) -> None:
+        """Hand `follower` every typed event. This costs less than an observer's mappings do."""
+        self._followers = [*self._followers, follower]
+        self.active = True
+
+    def unfollow(self, follower: Subscriber) -> None:
+        self._followers = [each for each in self._followers if each != follower]
+        self.active = bool(self._observers or self._followers)
 
     def subscribe(self, kinds: tuple[type, ...], subscriber: Subscriber) -> None:
         """Hand the events of these types to `subscriber`, typed, and before any observer.
@@ -67,7 +77,9 @@ class Trace:
         for kinds, subscriber in self._subscribers:
             if isinstance(event, kinds):
                 subscriber(event)
-        if self.active:
+        for follower in self._followers:
+            follower(event)
+        if self._observers:
             mapping = event.to_mapping()
             for observer in self._observers:
                 observer(mapping)

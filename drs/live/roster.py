@@ -30,6 +30,7 @@ class Roster(Policy):
         self.log: Callable[[str], None] = lambda line: None
         """Where a line goes for each caller and job that comes or goes."""
         self._numbers = count(1)
+        self._refusal = ""
 
     def admit(
         self, kind: Kind, address: str, connection: CallerConnection, target: Address | None = None
@@ -41,7 +42,10 @@ class Roster(Policy):
         try:
             caller = self._place(kind, address, connection, target)
         except Unavailable as error:
-            self.log(f"a {kind} caller from {address} is refused: {error}")
+            # A caller who tries again and again gets one line, until somebody else is refused.
+            if (line := f"a {kind} caller from {address} is refused: {error}") != self._refusal:
+                self._refusal = line
+                self.log(line)
             raise
         self._add(caller)
         return caller

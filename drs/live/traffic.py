@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 from drs.report.traffic import describe_event
-from ncp_sim.event_format import EventMapping, from_mapping
+from ncp_sim.event_format import TraceEvent
 from ncp_sim.events import (
     ConnectionData,
     ControlCommand,
@@ -20,7 +20,6 @@ from ncp_sim.wire.addressing import format_site, is_send_socket, send_socket_of
 
 _Shown = ControlCommand | ConnectionData | MessageAnswered
 _Watched = _Shown | IcpCalled | IcpAnswered
-_WATCHED = (ControlCommand, ConnectionData, MessageAnswered, IcpCalled, IcpAnswered)
 _Watcher = Callable[[_Watched], None]
 _CONTROL_LINK = 0
 # A socket is remembered after its connection has closed, since commands for it can still come.
@@ -28,9 +27,9 @@ _REMEMBERED_SOCKETS = 128
 
 
 class Traffic:
-    """An observer of the trace that passes each host's events to the consoles that watch it.
+    """A follower of the trace that passes each host's events to the consoles that watch it.
 
-    Every observer is called for every event, so all the consoles share this one. It observes only
+    Every follower is called for every event, so all the consoles share this one. It follows only
     while one of them is watching.
     """
 
@@ -40,7 +39,7 @@ class Traffic:
 
     def watch(self, site: int, watcher: _Watcher) -> None:
         if not self._watchers:
-            self._trace.observe(self._observe)
+            self._trace.follow(self._pass_on)
         self._watchers.setdefault(site, []).append(watcher)
 
     def unwatch(self, site: int, watcher: _Watcher) -> None:
@@ -48,12 +47,11 @@ class Traffic:
         if not self._watchers[site]:
             del self._watchers[site]
         if not self._watchers:
-            self._trace.forget(self._observe)
+            self._trace.unfollow(self._pass_on)
 
-    def _observe(self, mapping: EventMapping) -> None:
-        event = from_mapping(mapping, _WATCHED)
-        if isinstance(event, _WATCHED):
-            for watcher in list(self._watchers.get(event.host, ())):
+    def _pass_on(self, event: TraceEvent) -> None:
+        if event.host in self._watchers and isinstance(event, _Watched):
+            for watcher in list(self._watchers[event.host]):
                 watcher(event)
 
 

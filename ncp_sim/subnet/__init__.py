@@ -3,6 +3,7 @@
     messages    `Subnet`: cuts messages into packets, delivers them in order, and answers each
     port        `Port`: the link between one host and its IMP
     lines       `Lines`: routes single packets, and queues them on one line after another
+    instant     `InstantClock`: times all of that at unlimited speed, in few turns of a reactor
     map         `Map`: which IMPs, lines and hosts there are
     arpanet     the map of September 1971
 

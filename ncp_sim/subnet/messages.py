@@ -26,10 +26,13 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 from random import Random
+from typing import cast
 
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim import events
+from ncp_sim.clock import Clock
+from ncp_sim.subnet.instant import InstantClock
 from ncp_sim.subnet.lines import Lines, Packet
 from ncp_sim.subnet.map import Map, imp_of
 from ncp_sim.subnet.port import Attachment, Port
@@ -103,6 +106,8 @@ class Subnet:
             raise ValueError(f"speed is a multiple of 1971's, above zero, not {speed}")
         self.map = map
         self._scale = 1 / speed
+        if not self._scale and not isinstance(clock, Clock):
+            clock = cast(IReactorTime, InstantClock(clock))
         self.lines = Lines(map, clock, random, trace, self._scale)
         self.ports: dict[int, Port] = {}
         self._clock = clock

@@ -19,7 +19,7 @@ from typing import Protocol
 
 from drs.events import ControlLine, FormEnded, FormEvent, FormStarted, JobStarted
 from ncp_sim import events, wire
-from ncp_sim.event_format import EventMapping, TraceEvent, from_mapping
+from ncp_sim.event_format import TraceEvent, from_mapping
 from ncp_sim.trace import Trace
 from ncp_sim.wire.addressing import is_send_socket, receive_socket_of
 
@@ -88,7 +88,7 @@ class _Owners:
 
 
 class Router:
-    """The observer of a server's trace on behalf of all its visitors."""
+    """The follower of a server's trace on behalf of all its visitors."""
 
     def __init__(self, trace: Trace) -> None:
         self.faults: dict[object, events.FaultEvent] = {}
@@ -107,19 +107,18 @@ class Router:
         self._users: dict[tuple[int, int, int], Recipient] = {}
         """The visitor on each open control connection, by the DRS's site and their own socket."""
         self._jobs: dict[tuple[int, int], _Owners] = {}
-        self._event: TraceEvent | None = None
-        trace.subscribe((TraceEvent,), self._note)
+        trace.subscribe((events.FaultEvent,), self._note_fault)
 
     def join(self, visitor: Recipient) -> None:
         if not self._everyone:
-            self._trace.observe(self._route)
+            self._trace.follow(self._route)
         self._everyone.add(visitor)
 
     def leave(self, visitor: Recipient) -> None:
         """Forget a visitor. With none left, the network stops making most events."""
         self._everyone.discard(visitor)
         if not self._everyone:
-            self._trace.forget(self._route)
+            self._trace.unfollow(self._route)
             for table in self._connections, self._links, self._messages, self._users, self._jobs:
                 table.clear()
             self._holders.clear()
@@ -140,19 +139,16 @@ class Router:
         else:
             self._pings[visitor] = site, peer
 
-    def _note(self, event: TraceEvent) -> None:
-        """Keep the typed event, whose mapping the trace is about to give to `_route`."""
-        self._event = event if self._everyone else None
-        if isinstance(event, events.FaultEvent) and not isinstance(event, events.SlowReader):
+    def _note_fault(self, event: TraceEvent) -> None:
+        if not isinstance(event, events.SlowReader):
             kind = event.event.removesuffix("-up").removesuffix("-down")
             self.faults[kind, getattr(event, "imps", event.host)] = event
 
-    def _route(self, mapping: EventMapping) -> None:
-        event, self._event = self._event, None
+    def _route(self, event: TraceEvent) -> None:
         if isinstance(event, events.MessageSent) and event.link == wire.CONTROL_LINK:
             self._route_control_message(event)
-        elif event is not None and (recipients := self._recipients(event)):
-            packed = pickle.dumps(mapping)
+        elif recipients := self._recipients(event):
+            packed = pickle.dumps(event.to_mapping())
             for recipient in recipients:
                 recipient.add(event, packed)
 

@@ -17,7 +17,6 @@ from drs.live.web.routing import Router
 from drs.live.web.screen import WebScreen
 from drs.live.web.views import ConnectionView, DefineResult, News, PageState
 from drs.protocol.replies import Nak
-from drs.report.page.document import to_json
 from drs.waiting import Waiters
 from ncp_sim import Address
 from ncp_sim.clock import Timer
@@ -65,7 +64,7 @@ class Visitor:
         self._text_timer, self._map_timer = Timer(clock), Timer(clock)
         self._polls = self._version = 0
         self._has_news = self._released = self._defining = self._page_is_open = False
-        self._state_json = ""
+        self._state: PageState | None = None
         self._told: tuple[int, str] | None = None
         self._connections: dict[int, ConnectionView] = {}
         self.activity = Activity(router, self.site, context.services, self._map_changed)
@@ -174,20 +173,20 @@ class Visitor:
         self._connections = known
         current = self.console.current
         far = current.transport.getPeer() if current else self.context.services["drs"]
-        route = self.context.route
+        route, jobs = self.context.route, self.activity.jobs.values()
         state = PageState(
             list(known.values()),
             current.number if current else None,
             self.activity.listens,
-            [job for job in self.activity.jobs.values() if job.parties],
+            [replace(job, forms=dict(job.forms)) for job in jobs if job.parties],
             list(self._router.faults.values()),
             route(imp_of(self.site), imp_of(far.site)) if route else [],
             self._told,
             self.screen.raw,
             self.screen.hung_up,
         )
-        if (text := to_json(state)) != self._state_json:
-            self._state_json = text
+        if state != self._state:
+            self._state = state
             self._version += 1
         return state
 
