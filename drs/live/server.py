@@ -17,6 +17,7 @@ from twisted.internet.protocol import Factory
 from twisted.internet.task import deferLater
 from twisted.logger import Logger
 
+from drs.forms.compiler.runner import LOADER
 from drs.live.classroom.quotas import Quotas
 from drs.live.classroom.roster import ClassRoster
 from drs.live.context import ConsoleContext
@@ -160,6 +161,8 @@ class Server:
         quotas = Quotas.parse(self._settings.quota)
         roster = ClassRoster(self._reactor, self.hosts, quotas, directory)
         self._opened.callback(roster.stop)
+        # A class is sure to need the engine, and to load it during the lesson would slow everyone.
+        LOADER.load()
         return roster
 
     def _start_services(self, roster: Roster) -> None:

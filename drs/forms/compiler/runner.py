@@ -44,6 +44,10 @@ class Loader:
             return Engine()
         return None
 
+    def load(self) -> Engine | None:
+        """Load the engine now, without waiting for a form that is worth compiling."""
+        return self.engine
+
     def use_real_time(self) -> None:
         """Compile in a thread from now on, and keep the bitstring machine's slices short.
 

@@ -140,7 +140,7 @@ class Router:
             self._pings[visitor] = site, peer
 
     def _note_fault(self, event: TraceEvent) -> None:
-        if not isinstance(event, events.SlowReader):
+        if isinstance(event, events.FaultEvent) and not isinstance(event, events.SlowReader):
             kind = event.event.removesuffix("-up").removesuffix("-down")
             self.faults[kind, getattr(event, "imps", event.host)] = event
 
