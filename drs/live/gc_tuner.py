@@ -9,7 +9,10 @@ from twisted.internet.interfaces import IReactorTime
 # The last is 10 by default. At 2, full collections come sooner, so each has fewer new objects.
 _THRESHOLDS = (700, 10, 2)
 _OLDEST_GENERATION = 2
-_LONG_COLLECTION = 0.005  # seconds of processor time
+# Seconds of processor time. A class is never idle, so what its students leave behind must not have
+# been frozen. A collection of all that 200 of them hold takes less than the second figure.
+_LONG_COLLECTION = 0.005
+_LONG_IN_A_CLASS = 0.1
 _IDLE_CHECK_INTERVAL = 60.0
 
 
@@ -26,7 +29,10 @@ class GcTuner:
     that nobody would notice the pause.
     """
 
-    def __init__(self, clock: IReactorTime, idle: Callable[[], bool]) -> None:
+    def __init__(
+        self, clock: IReactorTime, idle: Callable[[], bool], classroom: bool = False
+    ) -> None:
+        self._long = _LONG_IN_A_CLASS if classroom else _LONG_COLLECTION
         self._clock = clock
         self._idle = idle
         self._began = 0.0
@@ -43,7 +49,7 @@ class GcTuner:
             return
         if phase == "start":
             self._began = time.thread_time()
-        elif time.thread_time() - self._began > _LONG_COLLECTION:
+        elif time.thread_time() - self._began > self._long:
             gc.freeze()
             self._froze_objects = True
 

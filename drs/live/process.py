@@ -33,7 +33,7 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     raise_file_limit()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     LOADER.use_real_time()
-    GcTuner(reactor, server.is_quiet).start()
+    GcTuner(reactor, server.is_quiet, server.classroom).start()
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
     )

@@ -79,6 +79,7 @@ class Server:
         self.web_address: str | None = None
         """The address of the page that `--web` serves, for a browser on this machine."""
         self._web: WebSite | None = None
+        self.classroom = settings.classroom
         self._reactor = reactor
         self._scenario = scenario
         self._tcp_connections: set[TcpEnd] = set()
@@ -154,7 +155,7 @@ class Server:
             _log.warn("{line}", line=line)
 
     def _make_roster(self, directory: Address | None) -> Roster:
-        if not self._settings.classroom:
+        if not self.classroom:
             if self._settings.quota:
                 raise SettingError("--quota needs --class")
             return Roster(self.hosts.pool(), self.hosts.drs)
