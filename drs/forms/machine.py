@@ -75,10 +75,11 @@ class Machine:
 
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
-        output = BytesIO()
+        output = self._state.output.sink = BytesIO()
         for part in _parts(piece):
             self.put(part)
             self._drain(output)
+        self._state.output.sink = None
         return output.getvalue()
 
     def finish(self) -> bytes:

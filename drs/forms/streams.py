@@ -1,5 +1,7 @@
 """The two streams of RFC 166's figure 5. Positions count bits from the start of a stream."""
 
+from typing import BinaryIO
+
 from bitstring import Bits
 
 from drs.forms.values import NO_BITS
@@ -10,7 +12,7 @@ Piece = bytes | bytearray | memoryview | Bits
 class Stream:
     """A buffer that holds the part of a stream of bits that is still needed."""
 
-    __slots__ = ("base", "data", "ended", "size")
+    __slots__ = ("base", "data", "ended", "sink", "size")
 
     def __init__(self) -> None:
         self.data = bytearray()
@@ -18,6 +20,8 @@ class Stream:
         self.base = 0
         self.size = 0
         self.ended = False
+        self.sink: BinaryIO | None = None
+        """Where ``extend`` may send whole bytes at once, to save copying them twice."""
 
     def append(self, piece: Piece) -> None:
         spare = self.size % 8
@@ -32,6 +36,16 @@ class Stream:
             del self.data[-1]
         self.data += joined.to_bytes()
         self.size += len(bits)
+
+    def extend(self, data: memoryview, size: int) -> None:
+        """Add bytes that bring the stream to a size. It must hold no part of a byte before."""
+        if self.sink and not self.data:
+            count = self.sink.write(data[: (size - self.base) // 8])
+            self.base, data = self.base + 8 * count, data[count:]
+        self.data += data
+        self.size = size
+        if size % 8:
+            self.data[-1] &= 0xFF00 >> size % 8
 
     def read(self, start: int, stop: int) -> Bits:
         """The bits from ``start`` to ``stop``, or as many of them as have come."""

@@ -41,7 +41,7 @@ def _reserve(size: int) -> int:
 
 
 HASH_SIZE = 509
-TO_ASCII, TO_EBCDIC = _reserve(256), _reserve(256)  # In the first, 80 stands for a `?`.
+TO_ASCII, TO_EBCDIC = _reserve(256), _reserve(256)  # A substituted `?` has its top bit set.
 VALID = _reserve(256 * 17)  # For each type's code, the bytes that may stand in the input.
 TO_UTF8 = _reserve(8 * 256)  # For each code: 4 bytes, how many count, and 1 for a substitution.
 FROM_UTF8 = _reserve(8 * (HASH_SIZE + 256))  # A hash table of UTF-8 bytes above an EBCDIC code.
@@ -103,7 +103,7 @@ PLAIN_ASCII = kind_word(A)
 def tables(page: CodePage) -> bytes:
     """The start of a machine's memory."""
     image = bytearray(_TABLES_END)
-    image[TO_ASCII : TO_ASCII + 256] = page.marked
+    image[TO_ASCII : TO_ASCII + 256] = page.marked.replace(b"\x80", b"\xbf")
     image[TO_EBCDIC : TO_EBCDIC + 256] = page.from_ascii
     for kind in TYPES_64.values():
         for byte in kind.valid:

@@ -215,13 +215,11 @@ class Runner:
         self._instance.run()
         (
             at, state.origin, state.cursor, state.top, state.idle_rules, state.idle_from,
-            state.substitutions, state.overflows, output.size, ticks, *_, status,
+            state.substitutions, state.overflows, size, ticks, *_, status,
         ) = _REGISTERS.unpack_from(memory)
         # fmt: on
         state.rule, state.term = self.plan.places[at]
         has_read = state.term and state.term >= state.program.rules[state.rule].inputs
         state.pointer = state.cursor if has_read else state.origin
-        output.data += memory[self._output : self._output + (output.size + 7 >> 3) - written]
-        if output.size & 7:
-            output.data[-1] &= 0xFF00 >> (output.size & 7)
+        output.extend(memory[self._output : self._output + (size + 7 >> 3) - written], size)
         return ticks, status
