@@ -33,7 +33,8 @@ class Function(NamedTuple):
 
 @cache
 def routines() -> dict[str, ast.FunctionDef]:
-    sources = sorted((files(__package__) / "runtime").iterdir(), key=str)
+    folder = files(__package__) / "runtime"
+    sources = sorted((file for file in folder.iterdir() if file.name.endswith(".rt")), key=str)
     nodes = [node for source in sources for node in ast.parse(source.read_text("ascii")).body]
     return {node.name: node for node in nodes if isinstance(node, ast.FunctionDef)}
 
