@@ -11,8 +11,7 @@ from drs.forms.compiler.translator import Function, routines, runtime_function
 _PAGE = 65_536
 _PAGES = SLOTS // _PAGE + 1
 _SHARED = f'(import "" "" (memory {_PAGES})) (import "" "" (table 1 funcref))'
-Module = tuple[Any, list[str]]
-"""A compiled function of a form, and the routines that it imports."""
+Module = tuple[Any, list[str]]  # A compiled function, and the routines that it imports.
 
 
 class Engine:

@@ -67,8 +67,7 @@ PLUS, MINUS, BLANK = range(3)
 INPUT, OUTPUT, NAMED, INDEFINITE = 0, 1, 2, 4
 OMITTED = VARIES = -1
 
-KINDS: dict[int, DataType] = {}
-"""The type that each word stands for."""
+KINDS: dict[int, DataType] = {}  # This gives the type that each word stands for.
 
 
 @cache

@@ -24,8 +24,7 @@ LOAD_TICKS = 100_000
 COMPILE_TICKS_PER_TERM = 1000
 _TICKS_PER_BYTE = 8
 
-WINDOW = 128 * 1024
-"""The bytes of input that the code is given at a time, and of output at which a slice ends."""
+WINDOW = 128 * 1024  # The code gets this much input at a time, and a slice ends at this output.
 _REGISTERS = struct.Struct(f"<{len(layout.REGISTERS)}q")
 
 
