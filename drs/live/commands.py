@@ -328,7 +328,8 @@ class Commands:
                 *(f"  {f'@{name} {usage}':<19}{job}" for name, (usage, job) in _HELP.items()),
                 "  Any other line goes to the current connection; begin it with @@ to send an @.",
                 "  While a server echoes, press Ctrl-] or Ctrl-^ before each command.",
-                "  Sites and sockets are hexadecimal. Any unique start of a command will do.",
+                "  Sites and sockets are hexadecimal (7E), unless decimal (126.) or octal (0o176).",
+                "  Any unique start of a command will do.",
             ]
         )
 

@@ -4,6 +4,9 @@ from typing import NamedTuple
 
 from ncp_sim.subnet.messages import MAX_MESSAGE_BITS, is_too_long
 from ncp_sim.wire import Leader, Message, MessageType, WireError
+from ncp_sim.wire.addressing import format_site
+from ncp_sim.wire.long_leader import PADDINGS
+from ncp_sim.wire.message import is_whole
 
 
 class MessageFault(NamedTuple):
@@ -41,9 +44,21 @@ def find_fault(message: bytes, to_host: bool = False) -> MessageFault | None:
     try:
         Message.decode(message)
     except WireError as error:
+        if to_host and _is_padded(message):
+            return MessageFault(
+                "padding",
+                f"passed on a message from site {format_site(leader.site)} with padding left in "
+                "it; reboot that host, so that its IMP hears the NOP that gives the padding",
+            )
         return MessageFault(
             "header",
             f"sent a message on link {leader.link} that is not NCP ({error}); check that it speaks "
             "NCP and not IP, and that its emulator sends the whole of each message",
         )
     return None
+
+
+def _is_padded(message: bytes) -> bool:
+    """Whether the message would be sound without some words that follow its short leader."""
+    leader, body = message[: Leader.SIZE], message[Leader.SIZE :]
+    return any(is_whole(leader + body[2 * words :]) for words in PADDINGS)

@@ -67,7 +67,7 @@ class HostImpLink(DatagramProtocol):
         """The other end's ready line has changed, or is seen for the first time."""
 
     def peer_restarted(self) -> None:
-        """The other end has begun its numbering again."""
+        """The other end has begun its numbering again, or has raised a line that we thought up."""
 
     def peer_was_running(self) -> None:
         """The first datagram heard is not number 0, so the other end started before this one."""
@@ -133,6 +133,10 @@ class HostImpLink(DatagramProtocol):
             self.tap(False, datagram)
         if not self._in_sequence(piece.sequence):
             return
+        if self.peer_ready and piece.ready and not (piece.payload or piece.last or self._pieces):
+            # SIMH's PDP-10 sends this whenever its host raises the ready line, and never says that
+            # the line has dropped. It is the only sign of a reboot in an emulator that runs on.
+            self._note_restart()
         if piece.ready != self.peer_ready:
             if piece.ready or self.peer_ready:
                 self.report("is up" if piece.ready else "went down")
@@ -162,14 +166,17 @@ class HostImpLink(DatagramProtocol):
             self._pieces = b""
             self._start_may_be_lost = number != 0
             if behind:
-                self.report("restarted")
-                self.peer_ready = None
-                self.peer_restarted()
+                self._note_restart()
             elif expected is not None:
                 self.datagrams_lost()
             elif number != 0:
                 self.peer_was_running()
         return True
+
+    def _note_restart(self) -> None:
+        self.report("restarted")
+        self.peer_ready = None
+        self.peer_restarted()
 
     def _assemble(self, piece: Datagram) -> None:
         self._pieces = (self._pieces + piece.payload)[:_LONGEST_KEPT]

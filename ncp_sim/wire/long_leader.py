@@ -23,6 +23,9 @@ from ncp_sim.wire.checks import WireError, check_width
 from ncp_sim.wire.leader import Leader, MessageType
 from ncp_sim.wire.message import is_whole
 
+PADDINGS: tuple[int, ...] = tuple(range(16))
+"""The numbers of 16-bit words of padding that a NOP can ask for."""
+
 _LAYOUT = Struct(">6BHBBH")
 _MARK = 15
 _WIDTHS = {
@@ -37,7 +40,6 @@ _WIDTHS = {
     "length": 16,
     "network": 8,
 }
-_PADDINGS: tuple[int, ...] = tuple(range(16))
 _UNCONTROLLED = 3
 
 # The short leader's flags, and where the long leader keeps each of them.
@@ -155,7 +157,7 @@ class LeaderFormat:
     def padding_in(self, message: bytes) -> int:
         """The words of padding in a regular message that has a long leader."""
         if not self.padding_stated:
-            for words in (self.padding, *_PADDINGS):
+            for words in (self.padding, *PADDINGS):
                 if is_whole(bytes(Leader.SIZE) + _after_padding(message, words)):
                     return words
         return self.padding

@@ -252,10 +252,11 @@ def test_a_running_host_that_sends_on_an_old_connection_is_reset(net, padding):
     assert host.commands() == [RST]
 
 
-def test_a_host_that_restarts_is_left_in_peace_and_can_call_at_once(net, host):
+@pytest.mark.parametrize("new_emulator", [True, False])
+def test_a_host_that_restarts_is_left_in_peace_and_can_call_at_once(net, host, new_emulator):
     receiver = connect(net, host)
-    host.number = 0
-    host.send()
+    host.number = 0 if new_emulator else host.number
+    host.send(flags=READY)
     assert host.messages() == []
     assert isinstance(receiver.ending, Broken)
     assert host.say(UCLA, RST) == [RRP]
@@ -317,3 +318,12 @@ def test_what_cannot_be_read_gets_one_line_with_the_cure(host, lines, send, word
     [line] = lines()
     assert line.startswith("site 46 ")
     assert words in line
+
+
+def test_padding_that_a_real_imp_has_left_in_a_message_is_named(net, lines):
+    imp = Script(net, ImpPort(UCSB, ARPANET_1971, net.clock, PEER))
+    for _ in range(2):
+        imp.send("007e0000" + "0000" * 5 + "0008000100 0c 00000000")
+    up, padding = lines()
+    assert up == "the IMP of site 03 is up"
+    assert "from site 7E with padding left in it; reboot that host" in padding
