@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/.installed
 	@$(BIN)/drs demo
 
+# Many tests start a process. Where PYTHONDONTWRITEBYTECODE is set, each would compile the source.
 test: .venv/.installed-dev
+	@$(BIN)/python -m compileall -q drs ncp_sim
 	$(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: .venv/.installed-dev
