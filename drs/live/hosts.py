@@ -181,7 +181,7 @@ class Hosts:
         """Greet the outside hosts or IMP. Call this once their UDP ports are open."""
         for binding in self.udp_bindings:
             binding.udp_link.start()
-        if self.network is not None and self.is_simulated(self.drs.site):
+        if self.network is not None and self.udp_bindings and self.is_simulated(self.drs.site):
             self.network.clock.callLater(_SEARCH_AFTER, self._ping_unheard_hosts)
 
     def _ping_unheard_hosts(self) -> None:
