@@ -1,9 +1,12 @@
 """`--class` in virtual time: a full class, each quota, and the ways to spoil it for others."""
 
+import re
 from collections import Counter
 from math import inf
+from pathlib import Path
 
 import pytest
+from twisted.internet.endpoints import connectProtocol
 
 from drs.live import SettingError
 from drs.live.classroom.quotas import Quotas
@@ -18,7 +21,7 @@ def links(room, one, other):
     return room.hosts.links_in_use().get((one, other), 0)
 
 
-def test_200_students_hold_figure_3_at_once_beside_one_who_takes_all_he_can():
+def test_200_students_hold_figure_3_at_once_beside_one_who_takes_all_it_can():
     room = VirtualClass(speed=inf)
     for number in range(5):
         greedy = room.arrive(f"BAD{number}", "10.0.0.66")
@@ -43,8 +46,7 @@ def test_200_students_hold_figure_3_at_once_beside_one_who_takes_all_he_can():
 def test_callers_are_placed_by_the_links_that_are_really_free():
     room = VirtualClass(speed=inf)
     for _ in range(68):  # These belong to no caller, so only the NCPs know of them.
-        endpoint = room.hosts.host(3).client_endpoint(0x41, 7)
-        endpoint.connect(type("Once", (), {"buildProtocol": lambda *_: ScriptedProtocol()})())
+        connectProtocol(room.hosts.host(3).client_endpoint(0x41, 7), ScriptedProtocol())
         room.clock.advance(0.1)
     assert links(room, 0x03, 0x41) == 68
     sites = Counter(room.arrive().caller.drs.site for _ in range(3 * 66))
@@ -271,3 +273,23 @@ def test_without_a_class_there_are_no_quotas():
 def test_a_bad_quota_is_named(text):
     with pytest.raises(SettingError, match=r"--quota .*write"):
         Quotas.parse([text])
+
+
+def test_the_manual_gives_every_quota_and_its_default():
+    page = (Path(__file__).parents[2] / "docs" / "class.md").read_text()
+    rows = re.findall(r"^\| `([a-z-]+)` \| (\d+) \|", page, re.MULTILINE)
+    assert ", ".join(map("=".join, rows)) == str(Quotas())
+
+
+def test_a_user_on_an_outside_host_is_under_the_same_quotas(monkeypatch):
+    room = VirtualClass(user_jobs=1)
+    monkeypatch.setattr(room.hosts, "is_simulated", lambda site: site != 0x86)
+    user = ScriptedProtocol()
+    connectProtocol(room.hosts.host(0x86).client_endpoint(3, 0x501), user)
+    user.send(f"ANN\r\n{SELF_JOB}\r\n{SELF_JOB}\r\n".encode())
+    room.clock.advance(5)
+    assert b"\nNAK quota user-jobs=1: " in user.received
+    assert [(row.address, row.jobs) for row in room.operator.callers()] == [("site 86", 1)]
+    user.abort()
+    room.clock.advance(5)
+    assert room.hosts.network.in_use() == room.operator.callers() == []

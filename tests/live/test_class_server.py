@@ -1,18 +1,23 @@
 """A real `drs serve`: its class on TCP, its log, and its limit on open files."""
 
+import os
+import re
 import socket
 import sys
+from contextlib import closing
+from functools import partial
 
 import pytest
 from click.testing import CliRunner
 
 from drs.cli import main
+from drs.live.activity_log import ActivityLog
 from tests.live.harness import DRS, LOOPBACK, Reader, TcpPeer
 from tests.live.web.client import Refused, WebClient, web_port
 
 
-def test_figure_3_on_control_needs_the_user_id_on_the_dummy(harness):
-    server = harness.serve("--class", "--control", 0)
+def test_figure_3_on_control_with_the_operator_and_the_log(harness):
+    server = harness.serve("--class", "--control", 0, "--web", 0)
     assert server.ready.startswith("ready: DRS at 03:501, 01:501, 07:501, 46:501; ")
     user, dummy = harness.user(server.ports[0]), harness.call(server.ports[0])
     connect = f"DUPLEXCONNECT ({dummy.greeting()}, C, 41, 301, I, A2E, E2A)"
@@ -21,11 +26,30 @@ def test_figure_3_on_control_needs_the_user_id_on_the_dummy(harness):
     assert user.ask(connect)[-1].startswith("ACK job 1")
     assert dummy.line().startswith("HOST DIRECTORY")
     assert b" job 1 at site 03 starts: ANN, caller 1, " in Reader(server.stdout).until(b"E2A\n")
+    page = harness.enter_context(closing(WebClient(web_port(server))))
+    operate = partial(page.post, "operator", key=server.ready.partition("operator#")[2])
+    operate(action="announce", text="five minutes")
+    assert user.line() == " operator: five minutes"
+    dummy.send("mit-645\r\n")
+    assert dummy.line().startswith("MIT-645 IS SITE 06")
+    operate(action="end caller", number=1)
+    assert user.rest() == b" lost the connection to the DRS: ended by the operator\r\n"
+    assert dummy.rest() == b""
 
 
-def test_an_idle_caller_on_control_gets_a_nak(harness):
-    server = harness.serve("--class", "--quota", "idle-seconds=1", "--control", 0)
-    assert harness.user(server.ports[0]).rest().startswith(b"NAK quota idle-seconds=1: ")
+def test_a_log_that_is_not_read_drops_lines_and_counts_them(monkeypatch):
+    reading, writing = os.pipe()
+    with open(reading, "rb") as source, open(writing, "w") as sink:
+        monkeypatch.setattr("sys.stdout", sink)
+        log, reader = ActivityLog(), Reader(source)
+        for number in range(5000):  # A pipe holds about 500 of these.
+            log(f"line {number}\x1b" + "." * 100)
+        first = reader.until(b" line 1900\\x1b")
+        log("last")
+        text = first + reader.until(b" last\n")
+        log.close()
+    dropped = sum(map(int, re.findall(rb"not being read: (\d+)", text)))
+    assert 0 < dropped == 5000 - text.count(b" line ")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux answers on all of 127/8")
