@@ -52,7 +52,7 @@ class Host:
 
     `Network` makes the hosts. `plug_in` attaches this one to its IMP, and `text_limit` gives the
     most octets of text that it may send to a site in one message. `allocation_limit` is as in
-    `Context`.
+    `Context`. `ncp_clock` is for the NCP's timers, if they are not to go on `clock`.
     """
 
     def __init__(
@@ -64,6 +64,7 @@ class Host:
         plug_in: Callable[[Attachment], ImpInterface],
         text_limit: Callable[[int], int],
         allocation_limit: Callable[[int], int | None] = lambda site: None,
+        ncp_clock: IReactorTime | None = None,
     ) -> None:
         self.site = site
         self.name = map.name(site)
@@ -74,7 +75,7 @@ class Host:
         """Octets a second that each of its Twisted protocols reads; None for no limit."""
         background = clock.background if isinstance(clock, Clock) else clock
         limits = text_limit, allocation_limit
-        self.ncp = Ncp(Context(site, self._to_imp, clock, background, trace, *limits))
+        self.ncp = Ncp(Context(site, self._to_imp, ncp_clock or clock, background, trace, *limits))
         self.crashed = False
         self._imp_ready = True
         self.link = plug_in(self)

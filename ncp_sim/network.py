@@ -79,7 +79,9 @@ class Network:
         if site not in self._hosts:
             plug_in = partial(self.subnet.attach, site)
             limits = self._text_limit, self._allocation_limits.get
-            self._hosts[site] = Host(site, self.map, self.clock, self.trace, plug_in, *limits)
+            self._hosts[site] = Host(
+                site, self.map, self.clock, self.trace, plug_in, *limits, self.subnet.clock
+            )
         return self._hosts[site]
 
     @property

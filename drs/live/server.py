@@ -42,6 +42,7 @@ from drs.live.terminal import TerminalSession
 from drs.live.traffic import Traffic
 from drs.scenario import Scenario
 from drs.service import FormStore, Service, StoreError
+from drs.service.repository import FormRepository
 from drs.text import printable
 from drs.waiting import poll
 from ncp_sim import Address
@@ -168,13 +169,13 @@ class Server:
 
     def _start_services(self, roster: Roster) -> None:
         """Start the DRS at each of its sites, all on one store."""
-        store, offload = self._open_store(), ThreadRunner(self._reactor)
+        store, codepage = self._open_store(), self._scenario.codepage if self._scenario else "037"
+        forms = FormRepository(store, codepage, ThreadRunner(self._reactor))
         for site in roster.drs_sites:
             service = Service(
                 self.hosts.host(site),
                 store,
-                codepage=self._scenario.codepage if self._scenario else "037",
-                offload=offload,
+                forms=forms,
                 dummy_taken=partial(note_dummy_taken, self._gateways),
                 policy=roster,
             )

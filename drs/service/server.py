@@ -30,7 +30,8 @@ class Service:
     Without a `store`, forms last as long as the service. `offload` runs a slow function and gives
     a Deferred: on a real reactor, pass one that uses a thread. `dummy_taken` is told the
     user's receive socket of each connection that method C takes, before any data is sent on it.
-    `policy` is told of each job, and may refuse what a user asks.
+    `policy` is told of each job, and may refuse what a user asks. Services on one store may share
+    `forms`, a repository of it, so that a form is parsed and compiled only once.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class Service:
         offload: Offload = maybeDeferred,
         dummy_taken: Callable[[Address], None] = lambda user: None,
         policy: Policy | None = None,
+        forms: FormRepository | None = None,
     ) -> None:
         if not is_send_socket(socket):
             raise ValueError(
@@ -52,7 +54,7 @@ class Service:
         self.socket = socket
         self.store = FormStore() if store is None else store
         self._own_store = store is None
-        self._forms = FormRepository(self.store, codepage, offload)
+        self._forms = forms or FormRepository(self.store, codepage, offload)
         self._jobs = JobTable(host, dummy_taken, policy or Policy())
         self._make_session = partial(Session, self._forms, self._jobs)
         self._sockets: list[int] = []

@@ -1,4 +1,4 @@
-"""The timing of a subnet that runs at unlimited speed on a real reactor."""
+"""The timing of a network that runs at unlimited speed on a real reactor."""
 
 from collections import deque
 from collections.abc import Callable
@@ -7,28 +7,49 @@ from typing import Any
 from twisted.internet.interfaces import IReactorTime
 
 # These take a few milliseconds. The reactor then attends to its sockets before any more are run.
-_CALLS_PER_TURN = 200
+_CALLS_PER_TURN = 300
+
+
+class _Call:
+    """A call with no delay, which has the part of `IDelayedCall` that a `Timer` uses."""
+
+    __slots__ = ("arguments", "function")
+
+    def __init__(self, function: Callable[..., object], arguments: tuple[Any, ...]) -> None:
+        self.function: Callable[..., object] | None = function
+        self.arguments = arguments
+
+    def active(self) -> bool:
+        return self.function is not None
+
+    def cancel(self) -> None:
+        self.function = None
 
 
 class InstantClock:
-    """The part of a clock that a subnet uses, for one whose delays are all zero.
+    """A clock for the subnet and the NCPs, which runs many calls of no delay in one reactor turn.
 
-    A message takes about ten calls to cross the subnet. A reactor would poll all its sockets before
-    each of them, which costs more than the call does. This runs them in order, many in one turn.
+    A message takes about ten such calls, and an ICP a dozen messages. A reactor would attend to all
+    its sockets before each call. That costs more than the call does, and on a busy server it makes
+    each ICP so slow that the callers of one socket queue for seconds.
     """
 
     def __init__(self, reactor: IReactorTime) -> None:
         self.seconds = reactor.seconds
         self._reactor = reactor
-        self._calls: deque[tuple[Callable[..., object], tuple[Any, ...]]] = deque()
+        self._calls: deque[_Call] = deque()
         self._is_due = False
 
-    def callLater(self, delay: float, function: Callable[..., object], *arguments: Any) -> None:
-        self._calls.append((function, arguments))
+    def callLater(self, delay: float, function: Callable[..., object], *arguments: Any) -> object:
+        if delay > 0:
+            return self._reactor.callLater(delay, function, *arguments)
+        call = _Call(function, arguments)
+        self._calls.append(call)
         self._run_soon()
+        return call
 
     def _run_soon(self) -> None:
-        if self._calls and not self._is_due:
+        if not self._is_due and self._calls:
             self._is_due = True
             self._reactor.callLater(0, self._run)
 
@@ -37,8 +58,10 @@ class InstantClock:
             for _ in range(_CALLS_PER_TURN):
                 if not self._calls:
                     break
-                function, arguments = self._calls.popleft()
-                function(*arguments)
+                call = self._calls.popleft()
+                function, call.function = call.function, None
+                if function is not None:
+                    function(*call.arguments)
         finally:
             self._is_due = False
             self._run_soon()

@@ -110,7 +110,8 @@ class Subnet:
             clock = cast(IReactorTime, InstantClock(clock))
         self.lines = Lines(map, clock, random, trace, self._scale)
         self.ports: dict[int, Port] = {}
-        self._clock = clock
+        self.clock = clock
+        """The clock for the subnet's own steps, which the hosts' NCPs share."""
         self._trace = trace
         self._ids = count(1)
         self._in_order: dict[tuple[int, int], deque[_Transit]] = {}
@@ -122,7 +123,7 @@ class Subnet:
         self.map.require_imp(site)
         if site in self.ports:
             self.ports[site].set_ready(False)
-        port = Port(site, attachment, self._submit, self._clock, self._scale, longest)
+        port = Port(site, attachment, self._submit, self.clock, self._scale, longest)
         self.ports[site] = port
         if not self.lines.is_up(imp_of(site)):
             attachment.imp_ready(False)
@@ -168,7 +169,7 @@ class Subnet:
 
     def _reject(self, transit: _Transit, answer: _Answer) -> None:
         delay = transit.source.queue_to_imp(_LEADER_BITS + 8 * len(transit.body))
-        self._clock.callLater(delay, self._answer, transit, answer)
+        self.clock.callLater(delay, self._answer, transit, answer)
 
     def _send_packets(self, transit: _Transit) -> None:
         port, destination = transit.source, transit.leader.site
@@ -183,7 +184,7 @@ class Subnet:
                 transit.id, number, _PACKET_OVERHEAD + bits, imp_of(destination), arrived, lost
             )
             transit.missing += 1
-            self._clock.callLater(
+            self.clock.callLater(
                 port.queue_to_imp(bits), self.lines.forward, packet, imp_of(port.site)
             )
         route = (port.site, destination, transit.leader.link == CONTROL_LINK)
@@ -246,7 +247,7 @@ class Subnet:
         if not transit.lost:
             transit.lost = True
             self._trace.record(events.MessageLost(*transit.at_source()))
-            self._clock.callLater(_GIVE_UP_AFTER * self._scale, self._give_up, transit)
+            self.clock.callLater(_GIVE_UP_AFTER * self._scale, self._give_up, transit)
 
     def _give_up(self, transit: _Transit) -> None:
         transit.given_up = True

@@ -67,7 +67,7 @@ class WebStudent(WebVisitor):
 
 
 def tutorial(kind, server, number, everyone, pause):
-    """Do the tutorial, and give the milliseconds of each reply, and of CPU during it, with its line."""
+    """Do the tutorial, and list each reply: its milliseconds, those of the CPU, and its line."""
     random, replies = Random(number), []
 
     def timed(what, action, *arguments):

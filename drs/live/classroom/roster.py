@@ -1,5 +1,6 @@
 """The roster of a class, which holds each caller to the quotas."""
 
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Sequence
 from contextlib import asynccontextmanager
 from functools import partial
@@ -59,6 +60,7 @@ class ClassRoster(Roster):
         )
         self._sockets = SocketRules(hosts, self._students, self.drs_sites)
         self._user_ids = UserIds(quotas)
+        self._callers_at: Counter[str] = Counter()
         self._arrivals: dict[str, Throttle] = {}
         self._users: WeakKeyDictionary[ControlConnection, Student] = WeakKeyDictionary()
         self._idle: list[Student] = []
@@ -172,14 +174,13 @@ class ClassRoster(Roster):
         student = Student(
             *details, rate=self.quotas.rate, reserved=links, check_call=self._check_call
         )
+        self._callers_at[address] += 1
         student.on_leave.append(partial(self._release, student))
         return student
 
     def _check_address(self, address: str) -> None:
         quota = self.quotas.cite("address-callers")
-        if sum(each.address == address for each in self._students) >= self.quotas.for_address(
-            address
-        ):
+        if self._callers_at[address] >= self.quotas.for_address(address):
             raise Unavailable(f"{quota}: your address may have no more callers; close one")
         if address not in self._arrivals:
             rate = self.quotas.for_address(address, _ARRIVALS_A_MINUTE) / 60
@@ -189,6 +190,7 @@ class ClassRoster(Roster):
         self._arrivals[address].charge(1)
 
     def _release(self, student: Student) -> None:
+        self._callers_at -= Counter([student.address])
         for job in list(student.jobs):
             job.abort(_OWNER_LEFT)
         for control in self._controls_of(student):
