@@ -169,7 +169,7 @@ class FormView {
 function describeStep(step, before, after) {
   if (step.side === "start") return [h("b", "Ready. "), "Step forward to apply the first term."];
   if (step.side === "end") {
-    if (step.error) return [h("b.bad", "The form fails. "), step.error];
+    if (step.error) return [h("b.bad", "The form fails: "), step.error];
     return [
       h("b", `The form returns ${step.code}. `),
       !step.returned && "It has read all of its input.",

@@ -121,6 +121,8 @@ def test_the_editor_on_a_phone(visit):
     tab.fill(".code textarea", f"/* {MARKUP} */\nC(,Q,,1) : C;")
     expect(tab.locator(".problem")).to_contain_text("Line 2, column 4")
     expect(tab.locator(".marks > :nth-child(2) mark")).to_have_text("Q")
+    tab.fill(".code textarea", "C(,A,,3) : C;")  # The sample has 8 characters.
+    expect(tab.locator(".result")).to_contain_text("The form fails: no rule matches")
 
     tab.fill(".code textarea", f"/* {MARKUP} */\nC(,E,,1) : (,A,C,);")
     tab.click(".trial >> text=hex")

@@ -164,7 +164,7 @@ class Editor {
 function outputOf({ output, ebcdic, steps, cut }) {
   const [data, tables, end] = [octets(output.hex), alphabets(ebcdic), steps.at(-1)];
   const code = likelyCode(data, tables);
-  const ending = cut ?? (end.error ? `The form fails. ${end.error}` : `The form returns ${end.code}.`);
+  const ending = cut ?? (end.error ? `The form fails: ${end.error}` : `The form returns ${end.code}.`);
   return [
     h("h3", `Output: ${amount(output.bits)}, read as ${CODES[code]}`),
     h("pre", data.map((octet) => tables[code][octet]).join("")),
