@@ -22,6 +22,7 @@ Running a program:
 * ``form`` has ``Form``, where a caller starts.
 * ``machine`` runs a form on a stream in short slices, whose cost ``tasks`` counts.
 * ``compiler`` does the interpreter's work faster, and ``cycles`` detects an endless loop early.
+* ``runs`` takes short cuts, with no compiling, through a rule that only translates a byte.
 * ``steps`` runs the interpreter and records what each term did.
 * ``catalog`` reads the ready-made forms in ``library/``.
 

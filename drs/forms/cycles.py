@@ -31,9 +31,11 @@ class CycleFinder:
         state = self._state
         if state.idle_rules < _FIRST_MARK or state.code is not None:
             return
-        fetch_names()
         if state.pointer != self._pointer:
+            # The form has consumed input since the last look, so its names are not worth a copy.
             self._pointer, self._marked_at, self._place = state.pointer, 0, None
+            return
+        fetch_names()
         place = state.rule, state.term, state.cursor, state.top, state.output.size
         turn = state.idle_rules - self._marked_at
         if turn and place == self._place and state.scope.names == self._names:

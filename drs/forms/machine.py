@@ -1,10 +1,10 @@
 """A form applied to one stream."""
 
-from collections.abc import Iterator
 from io import BytesIO
 
 from bitstring import Bits
 
+from drs.forms import runs
 from drs.forms.compiler import Compiled, Next, Runner
 from drs.forms.compiler.runner import LOADER, WINDOW
 from drs.forms.cycles import CycleFinder
@@ -12,7 +12,7 @@ from drs.forms.failures import QUOTED_BITS
 from drs.forms.interpreter import Interpreter
 from drs.forms.streams import Piece
 from drs.forms.syntax import Program
-from drs.forms.tasks import SLICE, TERM_TICKS, Task
+from drs.forms.tasks import SLICE, TERM_TICKS, Task, ticks_for
 
 _FEED_BYTES = 120 * 1024
 _TICKS_PER_BYTE = 128
@@ -76,11 +76,16 @@ class Machine:
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
         output = self._state.output.sink = BytesIO()
-        for part in _parts(piece):
-            self.put(part)
+        copied = memoryview(b"")
+        if isinstance(piece, bytes | bytearray) and len(piece) > _FEED_BYTES:
+            view = memoryview(piece)
+            copied = view[: self._skip_copied(len(view))]
+            self._feed_parts(view[len(copied) :], output)
+        else:
+            self.put(piece)
             self._drain(output)
         self._state.output.sink = None
-        return output.getvalue()
+        return b"".join([copied, output.getvalue()]) if copied else output.getvalue()
 
     def finish(self) -> bytes:
         """End the input, and give the rest of the output, its last byte filled with zeros."""
@@ -109,6 +114,26 @@ class Machine:
         self._delivered = output.size
         output.release(output.size)
         return bits
+
+    def _skip_copied(self, size: int) -> int:
+        """Take the short cut through a first piece of input that the form would only copy."""
+        state, runner = self._state, self._runner
+        has_begun = self._starved or state.input.size or state.input.ended
+        if has_begun or not runner or not state.program.rules:
+            return 0
+        return runs.skip_copied(state, runner.plan.translations[0], size)
+
+    def _feed_parts(self, view: memoryview, sink: BytesIO) -> None:
+        """Feed a long piece in parts that stay in the processor's cache, with no copy of any."""
+        stream = self._state.input
+        try:
+            for at in range(0, len(view), _FEED_BYTES):
+                if self.code is None and not stream.ended:
+                    stream.borrow(view, at, _FEED_BYTES)
+                    self._starved = False
+                    self._drain(sink)
+        finally:
+            stream.keep()
 
     def _drain(self, sink: BytesIO) -> None:
         output = self._state.output
@@ -160,7 +185,8 @@ class Machine:
             elif cost and (ticks <= 0 or state.output.size >= output_stop):
                 following = Next.RESUME
             else:
-                ticks, following = ticks - cost, Next.APPLY
+                turns = self._translate_many(ticks // cost, output_stop) if cost else 0
+                ticks, following = ticks - cost * (turns + 1), Next.APPLY
             if following == Next.WAIT:
                 self._starved = True
             elif runner and following == Next.RESUME:
@@ -168,6 +194,16 @@ class Machine:
                 return
             else:
                 self._task = state.advance(applied=following == Next.FOLLOW)
+
+    def _translate_many(self, most: int, output_stop: int) -> int:
+        """Take the short cut through a rule that translates a character, and give the turns."""
+        state, runner = self._state, self._runner
+        types = runner.plan.translations[state.rule] if runner and not state.term else None
+        if not (runner and types and runs.can_translate(types)):
+            return 0
+        turns = runs.translate_many(state, types, min(most, (output_stop - state.output.size) // 8))
+        runner.note_work(ticks_for(8 * turns))
+        return turns
 
     def _interpret(self, task: Task[None]) -> int:
         """Take a term as far as its next pause, and give the ticks spent."""
@@ -178,12 +214,3 @@ class Machine:
         if self._runner and spent:
             self._runner.note_work(spent)
         return spent or 0
-
-
-def _parts(piece: Piece) -> Iterator[Piece]:
-    """A long piece in parts that stay in the processor's cache, and spare a copy of it all."""
-    if isinstance(piece, bytes | bytearray | memoryview) and len(piece) > _FEED_BYTES:
-        view = memoryview(piece)
-        yield from (view[at : at + _FEED_BYTES] for at in range(0, len(view), _FEED_BYTES))
-    else:
-        yield piece

@@ -1,6 +1,6 @@
 """The two streams of RFC 166's figure 5. Positions count bits from the start of a stream."""
 
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 from bitstring import Bits
 
@@ -37,6 +37,23 @@ class Stream:
         self.data += joined.to_bytes()
         self.size += len(bits)
 
+    def borrow(self, piece: memoryview, start: int, count: int) -> None:
+        """Add the next part of a piece, with no copy if all that is held came from that piece.
+
+        Until ``keep`` is called, the stream may only be read, released and given further parts.
+        """
+        part, held = piece[start : start + count], len(self.data)
+        if self.size % 8 or held > start:
+            self.append(part)
+        else:
+            self.data = cast(bytearray, piece[start - held : start + count])
+            self.size += 8 * len(part)
+
+    def keep(self) -> None:
+        """Copy what is still needed of a borrowed piece."""
+        if isinstance(self.data, memoryview):
+            self.data = bytearray(self.data)
+
     def extend(self, data: memoryview, size: int) -> None:
         """Add bytes that bring the stream to a size. It must hold no part of a byte before."""
         if self.sink and not self.data:
@@ -54,7 +71,7 @@ class Stream:
             return NO_BITS
         first, offset = divmod(start - self.base, 8)
         data = self.data[first : first + (offset + length + 7) // 8]
-        return Bits.from_bytes(data, offset=offset, length=length)
+        return Bits.from_bytes(bytes(data), offset=offset, length=length)
 
     def take(self, position: int) -> bytearray:
         """Remove and give the bytes that start before a position."""
@@ -68,5 +85,8 @@ class Stream:
         """Forget the whole bytes before a position."""
         count = (position - self.base) // 8
         if count > 0:
-            del self.data[:count]
+            if isinstance(self.data, memoryview):
+                self.data = self.data[count:]
+            else:
+                del self.data[:count]
             self.base += 8 * count

@@ -285,10 +285,13 @@ def test_short_input_does_not_load_wasmtime_and_500_machines_fit_in_2_gb():
         SCRIPT
         + """
 assert form.apply(record * 5).output == swapped * 5 and "wasmtime" not in sys.modules
+text = "Any length of text. " * 9000
+assert Form("C(,A,,1) : (,E,C,1);").apply(text.encode()).output == text.encode("cp037")
+assert "wasmtime" not in sys.modules
 if sys.platform == "linux":
     import resource
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
-assert form.apply(record * 100).output == swapped * 100
+assert form.apply(record * 300).output == swapped * 300
 machines = [form.machine() for _ in range(1000)]  # A duplex job has two.
 assert all(each.feed(record) == swapped and each._runner.in_charge for each in machines)
 """
@@ -300,7 +303,7 @@ def test_forms_run_where_wasmtime_does_not():
         SCRIPT
         + """
 sys.modules["wasmtime"] = None
-assert form.apply(record * 100).output == swapped * 100
+assert form.apply(record * 300).output == swapped * 300
 """
     )
 

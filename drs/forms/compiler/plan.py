@@ -11,6 +11,7 @@ from drs.forms import syntax
 from drs.forms.compiler.layout import FUNCTION_BITS
 from drs.forms.compiler.shapes import Shapes
 from drs.forms.datatypes import EXTENDED, MAX_FIELD_BITS, DataType
+from drs.forms.runs import translation
 
 Place = tuple[int, int]
 """The index of a rule, and that of a term in it."""
@@ -28,7 +29,7 @@ class Plan:
     def __init__(self, program: syntax.Program) -> None:
         self._program = program
         self.shapes = Shapes(program)
-        self.translations = [_translation(program, rule) for rule in program.rules]
+        self.translations = [translation(program, rule) for rule in program.rules]
         self.costs: dict[Place, int] = {}  # These are the ticks for each step, by its first term.
         self.step_output = 0  # This is the most bits that one step can emit.
         sizes: dict[Place, int] = {}
@@ -107,21 +108,3 @@ def _reading_ticks(program: syntax.Program, action: syntax.Action) -> int:
         return 0  # Any bits will do, so none is looked at.
     weight = _EXTENDED_TICKS if program.dialect == EXTENDED else 1
     return weight * most_bits(program, action) // _BITS_READ_PER_TICK
-
-
-def _translation(program: syntax.Program, rule: syntax.Rule) -> tuple[DataType, DataType] | None:
-    """The types out and in, if a rule only copies or translates a character, and starts again."""
-    if rule.inputs != 1 or len(rule.terms) != 2 or rule.terms[0].on_success:
-        return None
-    (read, *_), (write, transfer, *_) = rule.terms
-    repeats = transfer == (rule.label, False) if transfer else len(program.rules) == 1
-    match read:
-        case syntax.Descriptor(str(name), None, DataType() as source, None, int(length), False):
-            if repeats and length * source.unit == 8 and source.name in ("A", "E", "U", "B", "X"):
-                if write == syntax.Reference(name):
-                    return source, source
-                match write:
-                    case syntax.Descriptor(None, None, DataType() as kind, value, None | 1):
-                        if value == name and source.alphabet and kind.name in ("A", "E", "EN", "U"):
-                            return kind, source
-    return None

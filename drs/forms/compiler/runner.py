@@ -16,11 +16,13 @@ from drs.forms.compiler.plan import Plan
 from drs.forms.compiler.rules import Writer
 from drs.forms.compiler.wasm import signed
 from drs.forms.interpreter import Interpreter
+from drs.forms.runs import can_translate
 from drs.forms.syntax import Program
+from drs.forms.tasks import BYTES_PER_TICK
 from drs.forms.values import Value
 
 # Compiling starts once the bitstring machine has worked, or is about to, for as long as that takes.
-LOAD_TICKS = 100_000
+LOAD_TICKS = 400_000
 COMPILE_TICKS_PER_TERM = 1000
 _TICKS_PER_BYTE = 8
 
@@ -112,7 +114,10 @@ class Runner:
     def can_take_over(self) -> bool:
         """Whether there is compiled code to run. It is asked for once that seems worth while."""
         if not self._asked:
-            expected = _TICKS_PER_BYTE * (self._state.input.size - self._state.pointer) // 8
+            state = self._state
+            waiting = (state.input.size - state.pointer) // 8
+            is_quick = can_translate(self.plan.translations[state.rule])
+            expected = waiting // BYTES_PER_TICK if is_quick else waiting * _TICKS_PER_BYTE
             cost = 0 if self._compiled.modules else COMPILE_TICKS_PER_TERM * self.plan.size
             if self._compiled.ticks + expected >= cost and LOADER.ticks + expected >= LOAD_TICKS:
                 self._asked = True

@@ -284,9 +284,8 @@ class Translator:
         both = " ".join(map(text, values))
         if len(self._lines) > kept + 5 or len(values) < 2 or ".div" in both or "i32.wrap" in both:
             return result
-        del self._lines[
-            kept:
-        ]  # Neither arm has a side effect or can trap, so both may be computed.
+        # Neither arm has a side effect or can trap, so both may be computed.
+        del self._lines[kept:]
         return values[0] if values[0] == values[1] else Code(f"(select {both} {condition(test)})")
 
     def _apply(self, name: str, arguments: list[Value]) -> Value:

@@ -108,6 +108,8 @@ def store(memory: str, at: Value, value: Value) -> str:
 
 def instruction(name: str, *operands: Value) -> Value:
     template, kind, work_out = INSTRUCTIONS[name]
+    if name == "splat" and isinstance(operands[0], int):
+        return Code(f"(v128.const i8x16{f' {operands[0] & 0xFF}' * 16})", kind)
     if work_out and all(isinstance(operand, int) for operand in operands):
         return signed(work_out(*operands))
     return Code(template.format(*map(text, operands)), kind)
