@@ -75,17 +75,16 @@ class Machine:
 
     def feed(self, piece: Piece) -> bytes:
         """Take a piece of input, and give the whole bytes of output that are known by now."""
-        output = self._state.output.sink = BytesIO()
-        copied = memoryview(b"")
-        if isinstance(piece, bytes | bytearray) and len(piece) > _FEED_BYTES:
-            view = memoryview(piece)
-            copied = view[: self._skip_copied(len(view))]
-            self._feed_parts(view[len(copied) :], output)
-        else:
+        if not isinstance(piece, bytes | bytearray) or len(piece) <= _FEED_BYTES:
+            output = self._state.output.sink = BytesIO()
             self.put(piece)
             self._drain(output)
-        self._state.output.sink = None
-        return b"".join([copied, output.getvalue()]) if copied else output.getvalue()
+            self._state.output.sink = None
+            return output.getvalue()
+        view = memoryview(piece)
+        copied = self._skip_copied(len(view))
+        output_of_rest = self._feed_parts(view[copied:])
+        return b"".join([view[:copied], output_of_rest]) if copied else output_of_rest
 
     def finish(self) -> bytes:
         """End the input, and give the rest of the output, its last byte filled with zeros."""
@@ -123,8 +122,10 @@ class Machine:
             return 0
         return runs.skip_copied(state, runner.plan.translations[0], size)
 
-    def _feed_parts(self, view: memoryview, sink: BytesIO) -> None:
+    def _feed_parts(self, view: memoryview) -> bytes:
         """Feed a long piece in parts that stay in the processor's cache, with no copy of any."""
+        # Output is often about as long as its input, and a buffer that has to grow is slow.
+        sink = self._state.output.sink = BytesIO(bytes(len(view)))
         stream = self._state.input
         try:
             for at in range(0, len(view), _FEED_BYTES):
@@ -134,6 +135,9 @@ class Machine:
                     self._drain(sink)
         finally:
             stream.keep()
+            self._state.output.sink = None
+        sink.truncate()
+        return sink.getvalue()
 
     def _drain(self, sink: BytesIO) -> None:
         output = self._state.output
