@@ -10,6 +10,7 @@ is never echoed twice, and a password is never echoed at all.
 import asyncio
 import os
 import signal
+import sys
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -36,7 +37,8 @@ class _Interrupted(Exception):
 
 
 def _suspend() -> None:
-    os.kill(0, signal.SIGTSTP)
+    if sys.platform != "win32":
+        os.kill(0, signal.SIGTSTP)
     # The main thread takes the signal. Until it has, this one must not go back to raw mode.
     time.sleep(_SECONDS_TO_SUSPEND)
 

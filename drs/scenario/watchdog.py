@@ -29,12 +29,12 @@ class Watchdog:
         self.expired = False
         self.place: str | None = None
         """Where the user's code was when the time ran out, if it was running."""
-        self._seconds = seconds if hasattr(signal, "setitimer") else None
+        self._seconds = seconds
         self._files = files
         self._stop = stop
 
     def __enter__(self) -> Self:
-        if self._seconds is not None:
+        if sys.platform != "win32" and self._seconds is not None:
             self._old_tracer, self._old_profiler = sys.gettrace(), sys.getprofile()
             self._old_handler = signal.signal(signal.SIGALRM, self._expire)
             signal.setitimer(signal.ITIMER_REAL, self._seconds, _REPEAT_SECONDS)
@@ -43,7 +43,7 @@ class Watchdog:
     def __exit__(
         self, kind: type | None, error: BaseException | None, traceback: TracebackType | None
     ) -> bool:
-        if self._seconds is not None:
+        if sys.platform != "win32" and self._seconds is not None:
             signal.setitimer(signal.ITIMER_REAL, 0)
             signal.signal(signal.SIGALRM, self._old_handler)
         if self.place is not None:
