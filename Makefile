@@ -1,15 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint clean
+.PHONY: demo test test-manual bytecode lint clean
 
 demo: .venv/.installed
 	@$(BIN)/drs demo
 
+# Many tests wait for a server or a browser, so three workers suit even two cores.
+test: bytecode
+	$(BIN)/pytest -q --numprocesses=3 --dist=loadfile --ignore=tests/test_docs.py
+
+test-manual: bytecode
+	$(BIN)/pytest -q --numprocesses=3 tests/test_docs.py
+
 # Many tests start a process. Where PYTHONDONTWRITEBYTECODE is set, each would compile the source.
-test: .venv/.installed-dev
+bytecode: .venv/.installed-dev
 	@$(BIN)/python -m compileall -q drs ncp_sim
-	$(BIN)/pytest -q --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
