@@ -34,8 +34,8 @@ class Watchdog:
         self._stop = stop
 
     def __enter__(self) -> Self:
+        self._old_tracer, self._old_profiler = sys.gettrace(), sys.getprofile()
         if sys.platform != "win32" and self._seconds is not None:
-            self._old_tracer, self._old_profiler = sys.gettrace(), sys.getprofile()
             self._old_handler = signal.signal(signal.SIGALRM, self._expire)
             signal.setitimer(signal.ITIMER_REAL, self._seconds, _REPEAT_SECONDS)
         return self
