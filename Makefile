@@ -1,17 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
+SLOW := tests/test_docs.py tests/report/test_page_browser.py tests/live/web/test_browser.py
 
-.PHONY: demo test test-manual bytecode lint clean
+.PHONY: demo test test-slow bytecode lint clean
 
 demo: .venv/.installed
 	@$(BIN)/drs demo
 
 # Many tests wait for a server or a browser, so three workers suit even two cores.
 test: bytecode
-	$(BIN)/pytest -q --numprocesses=3 --dist=loadfile --ignore=tests/test_docs.py
+	$(BIN)/pytest -q --numprocesses=3 --dist=loadfile $(addprefix --ignore=,$(SLOW))
 
-test-manual: bytecode
-	$(BIN)/pytest -q --numprocesses=3 tests/test_docs.py
+test-slow: bytecode
+	$(BIN)/pytest -q --numprocesses=3 --dist=loadfile $(SLOW)
 
 # Many tests start a process. Where PYTHONDONTWRITEBYTECODE is set, each would compile the source.
 bytecode: .venv/.installed-dev
