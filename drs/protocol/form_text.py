@@ -118,7 +118,12 @@ class DefinitionTracker:
             if not self._identified:
                 requests.parse_uid(line)
                 self._identified = True
-            elif isinstance(request := requests.parse_request(line), requests.DefForm):
+                return
+            # A refusal is slow to word, and a flood of lines would hold up every other caller.
+            word, parenthesis, _ = requests.normalize(line).partition("(")
+            if not (word and parenthesis and "DEFFORM".startswith(word)):
+                return
+            if isinstance(request := requests.parse_request(line), requests.DefForm):
                 self.name = request.name
                 self._unscanned, self._size, self._lines_known_to_be_text = [], 0, 0
 

@@ -6,8 +6,10 @@ from typing import Any
 
 from twisted.internet.interfaces import IReactorTime
 
-# These take a few milliseconds. The reactor then attends to its sockets before any more are run.
+# After so many calls or seconds, the reactor attends to its sockets before any more are run. One
+# call can deliver a message that is much work, so the count alone does not bound a turn.
 _CALLS_PER_TURN = 300
+_SECONDS_PER_TURN = 0.001
 
 
 class _Call:
@@ -54,9 +56,10 @@ class InstantClock:
             self._reactor.callLater(0, self._run)
 
     def _run(self) -> None:
+        deadline = self.seconds() + _SECONDS_PER_TURN
         try:
             for _ in range(_CALLS_PER_TURN):
-                if not self._calls:
+                if not self._calls or self.seconds() > deadline:
                     break
                 call = self._calls.popleft()
                 function, call.function = call.function, None
