@@ -249,6 +249,7 @@ def test_the_map_shows_packets_moving_and_a_line_down(visit):
 def test_36_bit_bytes_are_shown_whole(visit):
     page = visit("two.html")
     page.get_by_role("link", name="pdp10-words").click()
+    expect(page.locator(".runs [aria-current=true]")).to_have_text("pdp10-words")
     page.locator(".is-UC").first.click()
     assert [len(word) for word in page.locator(".part.text code").all_text_contents()] == [9] * 3
 
@@ -330,8 +331,11 @@ def test_the_address_keeps_the_layers_and_the_row(visit):
     page = visit("figure1.html")
     press(page, "1", "5")
     page.locator(".group button").first.click()
-    page.locator(".is-STR").first.click()
+    # The address is written a moment after each click, so the test waits for each in turn.
     expect(page).to_have_url(re.compile(r"#1/replay\?layers=drs,imp&icp=1&row=\d+$"))
+    at_the_icp = page.url
+    page.locator(".is-STR").first.click()
+    expect(page).not_to_have_url(at_the_icp)
     seen = [text(page, each) for each in (".rows", ".row[aria-current]", ".detail", ".readout")]
     page = visit("figure1.html#" + page.url.partition("#")[2])
     assert [
