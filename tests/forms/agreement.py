@@ -46,7 +46,7 @@ def compiled_after(ticks):
 
     assert runner.LOADER.engine, "wasmtime did not load"
     with (
-        patch.object(runner, "COMPILE_TICKS_PER_TERM", 0),
+        patch.multiple(runner, COMPILE_TICKS_PER_TERM=0, INSTANCE_TICKS=0),
         patch.object(interpreter.Interpreter, "advance", counted_advance),
         patch.multiple(runner.Runner, note_work=note_work, can_take_over=can_take_over),
     ):

@@ -293,7 +293,9 @@ if sys.platform == "linux":
     resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
 assert form.apply(record * 300).output == swapped * 300
 machines = [form.machine() for _ in range(1000)]  # A duplex job has two.
-assert all(each.feed(record) == swapped and each._runner.in_charge for each in machines)
+assert all(each.feed(record * 2) == swapped * 2 and each._runner.in_charge for each in machines)
+brief = form.machine()
+assert brief.feed(record) == swapped and not brief._runner.in_charge
 """
     )
 

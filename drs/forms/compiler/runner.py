@@ -24,6 +24,8 @@ from drs.forms.values import Value
 # Compiling starts once the bitstring machine has worked, or is about to, for as long as that takes.
 LOAD_TICKS = 400_000
 COMPILE_TICKS_PER_TERM = 1000
+# In the same way, each machine must have work enough to pay for an instance of its own.
+INSTANCE_TICKS = 2000
 _TICKS_PER_BYTE = 8
 
 WINDOW = 128 * 1024  # The code gets this much input at a time, and a slice ends at this output.
@@ -104,10 +106,12 @@ class Runner:
     def __init__(self, compiled: Compiled, state: Interpreter) -> None:
         self._compiled, self.plan, self._state = compiled, compiled.plan, state
         self._asked = self._ready = self._waiting = self.in_charge = False
+        self._ticks = 0  # This counts the bitstring machine's work for this machine alone.
         self._output = self._input = 0  # These are the addresses of the two buffers.
         self._start = self._stop = 0  # The stream is in memory between these positions.
 
     def note_work(self, ticks: int) -> None:
+        self._ticks += ticks
         self._compiled.ticks += ticks
         LOADER.ticks += ticks
 
@@ -118,8 +122,13 @@ class Runner:
             waiting = (state.input.size - state.pointer) // 8
             is_quick = can_translate(self.plan.translations[state.rule])
             expected = waiting // BYTES_PER_TICK if is_quick else waiting * _TICKS_PER_BYTE
-            cost = 0 if self._compiled.modules else COMPILE_TICKS_PER_TERM * self.plan.size
-            if self._compiled.ticks + expected >= cost and LOADER.ticks + expected >= LOAD_TICKS:
+            compiled = self._compiled
+            unpaid = max(
+                LOAD_TICKS - LOADER.ticks,
+                0 if compiled.modules else COMPILE_TICKS_PER_TERM * self.plan.size - compiled.ticks,
+                0 if compiled.spares else INSTANCE_TICKS - self._ticks,
+            )
+            if expected >= unpaid:
                 self._asked = True
                 LOADER.start(self._prepare)
         return self._ready
