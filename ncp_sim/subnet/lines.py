@@ -8,6 +8,7 @@ from random import Random
 from twisted.internet.interfaces import IReactorTime
 
 from ncp_sim import events
+from ncp_sim.subnet.instant import InstantClock
 from ncp_sim.subnet.map import Map
 from ncp_sim.trace import Trace
 
@@ -124,6 +125,11 @@ class Lines:
             self._trace_hop(packet, channel, start, end, damaged)
         if damaged:
             end += _RETRANSMIT_AFTER * self._scale
+        elif isinstance(self._clock, InstantClock):
+            # On a busy server each call waits behind all the others. If each hop were a call, the
+            # ICP of a far caller would hold the server's socket while everyone else queued for it.
+            self.forward(packet, channel.end)
+            return
         failures = None if damaged else channel.failures
         self._clock.callLater(
             end - now, self._crossed, packet, channel, failures, self._crashes[imp]

@@ -64,6 +64,25 @@ def test_it_runs_on_any_other_clock():
         net.run()
 
 
+def test_at_unlimited_speed_a_far_host_answers_as_soon_as_a_near_one():
+    clock, events, answered = task.Clock(), [], []
+    net = Network(clock=clock, speed=float("inf"))
+    net.observe(events.append)
+    for far_or_near in "MIT-645", UCLA:
+        net.host(far_or_near)
+        net.host(UCSB).ping(far_or_near).addCallback(lambda _, to=far_or_near: answered.append(to))
+    clock.advance(0)
+    assert answered == ["MIT-645", UCLA]
+    # The trace still has every hop of the first message: UCSB, SRI, Utah, Illinois and MIT.
+    hops = [each for each in events if each["event"] == "hop" and each["id"] == 1]
+    assert [each["imps"] for each in hops if each["packet"] == 0] == [
+        [3, 2],
+        [2, 4],
+        [4, 12],
+        [12, 6],
+    ]
+
+
 def test_a_trace_is_json_lines_that_open_with_the_map(net):
     file = StringIO()
     net.observe(json_lines(file))
