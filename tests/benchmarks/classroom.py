@@ -22,7 +22,7 @@ from pathlib import Path
 from random import Random
 from threading import Barrier, Event, Thread
 
-from tests.benchmarks.live import processor_seconds
+from tests.benchmarks.live import processor_seconds, stolen_seconds
 from tests.live.harness import LOOPBACK, TIMEOUT, Harness, TcpPeer
 from tests.live.web.client import Refused, WebVisitor, web_port
 
@@ -179,17 +179,18 @@ def main(rounds=1, pause=3.0):
         ]
         for flooder in flooders:
             flooder.start()
-        print("round  failed  replies  median ms     99%   worst  worst CPU  % busy  MiB")
+        print("round  failed  replies  median ms     99%   worst  worst CPU  % busy  % stolen  MiB")
         for number in range(1, int(rounds) + 1):
-            start, used = time.perf_counter(), processor_seconds(server)
+            start, used, stolen = time.perf_counter(), processor_seconds(server), stolen_seconds()
             replies, failures, memory = one_round(server, numbers, pause)
-            busy = (processor_seconds(server) - used) / (time.perf_counter() - start)
+            seconds = time.perf_counter() - start
+            used, stolen = processor_seconds(server) - used, stolen_seconds() - stolen
             assert replies, failures[:3]
             walls, cpus, _ = map(sorted, zip(*replies, strict=True))
             print(
                 f"{number:5}{len(failures):8}{len(walls):9}{statistics.median(walls):11.1f}"
                 f"{walls[len(walls) * 99 // 100]:8.1f}{walls[-1]:8.1f}{cpus[-1]:11.1f}"
-                f"{100 * busy:8.0f}",
+                f"{100 * used / seconds:8.0f}{100 * stolen / seconds:10.0f}",
                 " " + ", ".join(f"{each:.0f}" for each in memory),
                 *map(repr, failures[:3]),
                 flush=True,

@@ -8,6 +8,7 @@ one of them, which tells its own delays from those of a busy machine. Last, a cl
 at once, at full speed and at the speed of 1971.
 """
 
+import os
 import re
 import statistics
 import sys
@@ -154,6 +155,13 @@ def processor_seconds(server):
     return time.clock_gettime(~server.pid << 3 | 2) if sys.platform == "linux" else float("nan")
 
 
+def stolen_seconds():
+    """The time for which a virtual machine's host has kept a processor from it, on Linux."""
+    with suppress(OSError):
+        return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+    return float("nan")
+
+
 def round_trips(server, user, busy):
     """The milliseconds of each, and the most that the server itself ran for during any one."""
     times, used = [], []
@@ -197,15 +205,17 @@ def class_time(speed, port, opening):
 def main():
     # With the default interval, the thread that makes the load would delay the one that times.
     sys.setswitchinterval(0.0002)
-    print(f"{'replies in ms, beside':<38}  median     99%   worst   CPU  x idle   MiB")
+    print(f"{'replies in ms, beside':<38}  median     99%   worst   CPU  x idle   MiB  stolen")
     baseline = None
     for name, load in LOADS.items():
+        stolen = stolen_seconds()
         times, used, memory = under(load)
         median, worst = statistics.median(times), times[-1]
         baseline = baseline or median
         print(
             f"{name:<38}{median:8.1f}{times[len(times) * 99 // 100]:8.1f}{worst:8.1f}{used:6.0f}"
-            f"{median / baseline:8.1f}{memory:6.0f}{'' if worst < TARGET_MS else '  missed'}"
+            f"{median / baseline:8.1f}{memory:6.0f}{stolen_seconds() - stolen:6.1f} s"
+            f"{'' if worst < TARGET_MS else '  missed'}"
         )
     for speed in ("max", "1"):
         for name, port, opening in (("--control", 0, ""), ("--terminal", 1, "@open drs\n")):
