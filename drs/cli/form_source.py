@@ -10,6 +10,7 @@ import click
 
 from drs.cli.errors import InputError
 from drs.forms import MAX_SOURCE, Form, FormSyntaxError, FormWarning, catalog
+from drs.forms.codepages import find_codepage
 from drs.text import FORM_COMMENTS, EncodingError, TextError, printable, read_text
 
 _CONTEXT = 70
@@ -49,6 +50,30 @@ def load_form(
     argument: str, *, dialect: int | None, codepage: str, encoding: str | None
 ) -> NamedForm:
     """The form in this file, or else the library's of this name. Prints its warnings."""
+    # `--encoding cp500` is an easy slip for `--codepage 500`, and the data would be misread.
+    page = _ebcdic_page(encoding)
+    hint = f"--encoding is only for the text of a form file. For the data, use --codepage {page}."
+    try:
+        named = _find_form(argument, dialect, codepage, encoding)
+    except InputError as error:
+        if page:
+            raise InputError(f"{error.message}\n{hint}") from None
+        raise
+    if page and page != named.form.codepage:
+        click.echo(f"Warning: {hint}", err=True)
+    return named
+
+
+def _ebcdic_page(encoding: str | None) -> str | None:
+    try:
+        return find_codepage(encoding).name if encoding else None
+    except ValueError:
+        return None
+
+
+def _find_form(
+    argument: str, dialect: int | None, codepage: str, encoding: str | None
+) -> NamedForm:
     if not os.path.lexists(argument) or os.path.isdir(argument):
         if argument.upper() in catalog.names():
             return NamedForm(

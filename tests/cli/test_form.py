@@ -105,6 +105,29 @@ def test_a_legacy_letter_in_a_literal_needs_the_encoding():
     assert drs("apply sign.form --encoding cp850").stdout_bytes == "/* é */".encode("cp037")
 
 
+@pytest.mark.parametrize(
+    ("command", "status", "page"),
+    [
+        ("E2A --encoding cp500", 0, "500"),
+        ("marked.form --encoding cp500", 0, "500"),
+        ("plain.form --encoding cp037", 2, "037"),
+        ("plain.form --encoding IBM-1047", 2, "1047"),
+    ],
+)
+def test_an_encoding_that_may_be_meant_for_the_data_points_to_codepage(command, status, page):
+    save("plain.form", UPPER)
+    save("marked.form", UPPER.encode("utf-8-sig"))
+    result = drs(f"apply {command}", b"\xc1")
+    assert result.exit_code == status
+    assert result.stderr.endswith(f"For the data, use --codepage {page}.\n")
+
+
+def test_a_form_in_the_ebcdic_of_its_data_draws_no_warning():
+    save("host.form", UPPER.encode("cp500"))
+    result = drs("apply host.form --encoding cp500 --codepage 500", b"a")
+    assert (result.stdout_bytes, result.stderr) == (b"A", "")
+
+
 def test_check_reports_on_every_form():
     save("bad.form", "C(,A,,1)\n\t: (,Q,C,1);")
     save("odd.form", "C(,A,,1 : F(5));")
