@@ -38,6 +38,7 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _DIALECT = re.compile(r"/\*dialect(?:([0-9]{1,9})\*/)?", re.IGNORECASE | re.ASCII)
+_LATE_DIALECT = re.compile(r"/\*\s*+dialect\s*+[0-9]++\s*+\*/", re.IGNORECASE)
 
 
 class Token(NamedTuple):
@@ -80,6 +81,8 @@ def declared_dialect(source: Source) -> tuple[int, int] | None:
             source.text.index("/"),
             "this comment chooses no dialect; to choose one, write just /*dialect 64*/ or the like",
         )
+    elif not found and (late := _LATE_DIALECT.search(source.text)):
+        source.warn(late.start(), "this comment chooses no dialect unless it is first in the form")
     return (int(found[1]), source.text.index("/")) if found and found[1] else None
 
 

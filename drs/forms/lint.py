@@ -105,7 +105,12 @@ def _cure(term: Descriptor, scope: Scope, dialect: int) -> str:
     if kind.decimal and length * kind.unit > kind.limit:
         return "; a decimal field has at most 31 digits, and its length counts bytes"
     if units * kind.unit <= kind.limit:
-        return "; give the field a length that suits its value" if term.value is not None else ""
+        try:  # The length is at fault only if the longest field would take the value.
+            longest = constant._replace(replication=None, length=kind.limit // kind.unit)
+            complete(scope.field(longest, is_input=True))
+        except FormFailure:
+            return ""
+        return "; give the field a length that suits its value"
     if not kind.alphabet and units * kind.unit <= 64:
         return f"; open the form with /*dialect {EXTENDED}*/, whose values have 64 bits"
     if term.name is None and term.value is None and term.replication is None:

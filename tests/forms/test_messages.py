@@ -34,12 +34,27 @@ from drs.forms import Form
         (': (,A,X"0A",1);', 3, 'here 10; for the byte value itself write (,X,X"0A",2)'),
         ('(,E,O"15",);', 1, 'here 13; for the byte value itself write (,X,X"0D",2)'),
         ("/* dialect extended */ (,A,,1);", 1, "chooses no dialect"),
+        ("/* Payroll */ /* Dialect 64 */ (,A,,1);", 15, "unless it is first"),
     ],
 )
 def test_a_term_that_cannot_be_what_was_meant_draws_a_warning_with_the_cure(source, column, words):
     (warning,) = Form(source).warnings
     assert warning.column == column
     assert words in warning.message
+
+
+@pytest.mark.parametrize(
+    ("source", "ending"),
+    [
+        (": (,A,1/0,);", "division by zero"),
+        ("/*dialect 64*/ : (,P,0-5,1);", "type SP has one"),
+        ('/*dialect 64*/ : (,SP,A"ten",2);', "is not a decimal number"),
+        ("/*dialect 64*/ : (,SP,100,1);", "give the field a length that suits its value"),
+    ],
+)
+def test_another_length_is_advised_only_where_it_would_help(source, ending):
+    (warning,) = Form(source).warnings
+    assert warning.message.endswith(ending)
 
 
 @pytest.mark.parametrize(
