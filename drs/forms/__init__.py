@@ -26,7 +26,7 @@ Running a program:
 * ``steps`` runs the interpreter and records what each term did.
 * ``catalog`` reads the ready-made forms in ``library/``.
 
-This package does no network I/O. It imports bitstring and ebcdic, and never Twisted or ncp_sim.
+This package does no network I/O. It never imports Twisted or ncp_sim.
 """
 
 from drs.forms import catalog

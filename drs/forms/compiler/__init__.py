@@ -3,7 +3,7 @@
 ``plan`` divides a form into steps and functions, and ``shapes`` finds what is constant about its
 names. ``rules`` writes it as calls of the routines in ``runtime/``, and ``translator`` turns both
 into WebAssembly, with the expressions of ``wasm``. ``layout`` maps a machine's memory. ``engine``
-is the use of wasmtime, and ``runner`` lends it a machine's state.
+runs the code on wasmtime, and ``runner`` moves a machine's state into that memory and back.
 """
 
 from drs.forms.compiler.runner import Compiled, Next, Runner
