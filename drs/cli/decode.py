@@ -1,10 +1,7 @@
 """`drs decode`: recorded datagrams in words."""
 
-import gzip
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from io import BytesIO
 from pathlib import Path
 
 import click
@@ -13,6 +10,7 @@ from drs.capture import pcap
 from drs.capture.decoder import Decoder
 from drs.capture.links import Links
 from drs.cli.errors import InputError
+from drs.cli.gzip_input import uncompressed
 from drs.cli.reading import open_input
 from drs.cli.writing import print_lines
 from drs.text import TextError, decode_text
@@ -56,17 +54,11 @@ def decode(file: str) -> None:
 
 def _read(file: str) -> tuple[str, bytes]:
     """The file's name for messages, and its bytes, uncompressed if Wireshark saved it with gzip."""
-    pieces = []
     with open_input(file) as source:
-        while not source.ended and source.count <= _MAX_FILE:
-            pieces.append(source.read())
-    data = b"".join(pieces)
-    if data.startswith(b"\x1f\x8b"):
         try:
-            data = gzip.GzipFile(fileobj=BytesIO(data)).read(_MAX_FILE + 1)
-        except (OSError, EOFError, zlib.error):
-            raise InputError(f"{source.name}: the compressed file is damaged or cut off") from None
-    return source.name, data
+            return source.name, uncompressed(source).read(_MAX_FILE + 1)
+        except OSError as error:
+            raise InputError(f"{source.name}: {error}") from None
 
 
 def _describe_text(name: str, data: bytes, decoder: Decoder, complain: _Complain) -> Iterator[str]:

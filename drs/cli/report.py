@@ -1,16 +1,14 @@
 """`drs report`: the page of a trace file."""
 
-import io
-from collections.abc import Callable
 from math import inf
 from pathlib import Path
-from typing import Any
 
 import click
 
 from drs.cli.errors import InputError
+from drs.cli.gzip_input import uncompressed
 from drs.cli.progress import progress_bar
-from drs.cli.reading import Input, open_input
+from drs.cli.reading import open_input
 from drs.cli.writing import open_output
 from drs.events import ScenarioEnded, ScenarioStarted
 from drs.report.page import Recording, run_page
@@ -41,8 +39,7 @@ def report(trace: str, output: str, first: float, last: float, partial: bool) ->
         raise click.UsageError("--from must not be later than --to")
     with open_input(trace) as source, open_output(output, {"the trace": source.file}) as page:
         with progress_bar(source.name, source.file and source.file.st_size) as advance:
-            stream: io.BufferedReader[Any] = io.BufferedReader(_Stream(source, advance), 1 << 16)
-            reader = TraceReader(stream, needs_start=not partial)
+            reader = TraceReader(uncompressed(source, advance), needs_start=not partial)
             recordings, damage = _record(reader, Path(source.name).name, first, last)
         if damage:
             words = printable(f"{source.name}:{damage.line}: {damage}")
@@ -73,24 +70,3 @@ def _record(
     except DamagedTrace as damage:
         return recordings, damage
     return recordings, None
-
-
-class _Stream(io.RawIOBase):
-    """An `Input` as a stream that fills every read, so that one look shows how the file begins."""
-
-    def __init__(self, source: Input, advance: Callable[[int], None]) -> None:
-        self._source = source
-        self._advance = advance
-        self._unread = bytearray()
-
-    def readable(self) -> bool:
-        return True
-
-    def readinto(self, buffer: Any) -> int:
-        while len(self._unread) < len(buffer) and not self._source.ended:
-            self._unread += self._source.read()
-            self._advance(self._source.count)
-        count = min(len(buffer), len(self._unread))
-        buffer[:count] = self._unread[:count]
-        del self._unread[:count]
-        return count

@@ -1,8 +1,6 @@
 """A trace file, read a line at a time into typed events, however it was saved."""
 
-import gzip
 import json
-import zlib
 from collections.abc import Iterator
 from functools import lru_cache
 from io import BufferedReader, TextIOWrapper
@@ -19,7 +17,6 @@ from ncp_sim.trace import FORMAT
 MAX_LINE = 64 << 20
 _MAX_SECONDS = 10**12
 _MAX_COUNT = 1 << 16
-_GZIP = b"\x1f\x8b"
 # Besides blanks, these are a byte-order mark where two files were joined, DOS's end-of-file mark,
 # and the zeros that pad a file's last block.
 _PADDING = " \t\n\ufeff\x1a\0"
@@ -65,8 +62,6 @@ class TraceReader:
         """Each line that is not blank, with its number."""
         number, stream = 1, self._stream
         try:
-            if stream.peek().startswith(_GZIP):
-                stream = BufferedReader(gzip.GzipFile(fileobj=stream))
             # A byte that is not text becomes an escape that JSON lacks, so its line is refused.
             encoding = unicode_encoding(stream.peek()) or "utf-8"
             file = TextIOWrapper(stream, encoding, "backslashreplace")
@@ -78,10 +73,8 @@ class TraceReader:
                 if text.strip(_PADDING):
                     yield number, text
                 number += 1
-        except EOFError:
-            raise DamagedTrace(number, "the compressed file is cut off here") from None
-        except (gzip.BadGzipFile, zlib.error):
-            raise DamagedTrace(number, "the compressed file is damaged here") from None
+        except OSError as error:
+            raise DamagedTrace(number, f"{error} here") from None
 
     def _check(self, event: TraceEvent | None) -> None:
         """Raise `ValueError` for an event whose fields are well formed, but cannot be true."""

@@ -1,5 +1,6 @@
 """`drs decode`."""
 
+import gzip
 from importlib import import_module
 
 import pytest
@@ -105,3 +106,12 @@ def test_long_leaders_are_read_with_the_padding_that_the_host_asked_for_or_shows
         '"ABC"',
         "unknown type 99; long leader",
     ]
+
+
+def test_a_compressed_file_that_is_cut_off_or_damaged_is_refused():
+    packed = gzip.compress(RECORDING.encode())
+    assert CliRunner().invoke(main, ["decode", "-"], input=packed).stdout == WORDS
+    for data, cause in (packed[:-20], "cut off"), (packed[:-8] + bytes(8), "damaged"):
+        result = CliRunner().invoke(main, ["decode", "-"], input=data)
+        assert (result.exit_code, result.stdout) == (2, "")
+        assert f"standard input: the compressed file is {cause}" in result.stderr

@@ -148,6 +148,9 @@ def test_a_cut_off_trace_gets_its_line_number_and_a_page_only_if_asked(clean, re
     assert re.search(
         r":\d+: .*cut off", report(gzip.compress(clean[0].encode())[:-99], status=2)[0]
     )
+    packed = gzip.compress(clean[0].encode())
+    bad_checksum = packed[:-8] + bytes(4) + packed[-4:]
+    assert f":{len(lines) + 1}: the compressed file is damaged" in report(bad_checksum, status=2)[0]
     assert ":1: the trace's beginning is cut off" in report("".join(lines[50:]), status=2)[0]
     assert runs_in(report("".join(lines[50:]), "--partial")[1])[0]["events"] == len(lines) - 50
 
