@@ -19,7 +19,9 @@ local SUBTYPES = {
   [7] = { [0] = "IMP unreachable", "host down" },
   [9] = { "too long", [3] = "lost in the network" },
 }
-local SENT_ONLY_BY_AN_IMP = { [3] = true, [5] = true, [6] = true, [7] = true, [9] = true, [10] = true }
+local SENT_ONLY_BY_AN_IMP = {
+  [3] = true, [5] = true, [6] = true, [7] = true, [9] = true, [10] = true,
+}
 local ERROR_CODES = {
   [0] = "undefined", "illegal opcode", "short parameter space", "bad parameters",
   "nonexistent socket", "not connected",
@@ -148,7 +150,8 @@ local function dissect_commands(text, tree, message)
     local command, length = COMMANDS[text(at, 1):uint()], 1
     for index = 2, command and #command or 0 do length = length + command[index][2] end
     if not command or at + length > text:len() then
-      local fault = command and "it ends inside " .. command[1] or "no opcode " .. text(at, 1):uint()
+      local fault = command and "it ends inside " .. command[1]
+        or "no opcode " .. text(at, 1):uint()
       summaries[#summaries + 1] = complain(tree, fault)
       break
     end
@@ -194,8 +197,9 @@ local function dissect_data(text, tree, message)
     tree:add(fields.socket, text):set_hidden()
     return ", ICP socket " .. text:bytes():tohex():match("^0*(.+)$")
   end
-  return text:raw():find("^[ -~\t\r\n]+$") and string.format(', "%s"',
-    (text:raw():sub(1, 48):gsub("[\t\r\n]", { ["\t"] = "\\t", ["\r"] = "\\r", ["\n"] = "\\n" }))) or ""
+  if not text:raw():find("^[ -~\t\r\n]+$") then return "" end
+  local escapes = { ["\t"] = "\\t", ["\r"] = "\\r", ["\n"] = "\\n" }
+  return ', "' .. text:raw():sub(1, 48):gsub("[\t\r\n]", escapes) .. '"'
 end
 
 -- The octets of text that the header at this offset promises, or nil if no header stands there.
@@ -288,7 +292,9 @@ local function dissect_message(tvb, tree, message)
   if is_long then
     frame.padding = frame.padding or padding_of(tvb, direction)
     at = 12 + frame.padding
-    if frame.padding > 0 and at <= tvb:len() then tree:add(fields.padding, tvb(12, frame.padding)) end
+    if frame.padding > 0 and at <= tvb:len() then
+      tree:add(fields.padding, tvb(12, frame.padding))
+    end
   end
   local way = direction.from_imp and "from " or direction.back.from_imp and "to " or "with "
   local kind = is_long and message.subtype == UNCONTROLLED and " (uncontrolled)" or ""
