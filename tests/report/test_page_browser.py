@@ -45,6 +45,20 @@ expect_line = "planted"
 [[steps]]
 expect_line = {json.dumps(MARKUP + "!")}
 """
+BLANKS = """
+[actors.ann]
+host = "RAND-10"
+[actors.mirror]
+kind = "echo"
+host = "UCLA-91"
+listen = "7"
+[[steps]]
+who = "ann"
+call = "UCLA-91:7"
+[[steps]]
+send = "A B  "
+expect = "A   B"
+"""
 CROWD = """
 [actors.user]
 host = "RAND-10"
@@ -99,8 +113,11 @@ def folder(drs, tmp_path_factory):
     for name, scenario in (("crowd", CROWD), ("slow", SLOW)):
         (folder / f"{name}.toml").write_text(scenario)
         drs("run", folder / f"{name}.toml", "--report", folder / f"{name}.html")
+    (folder / "blanks.toml").write_text(BLANKS)
+    drs("run", folder / "blanks.toml", "--report", folder / "blanks.html", status=1)
     form = folder / "settings.form"
     drs("form", "trace", form, "--report", folder / "form.html", input=b"ab:ncd:y")
+    drs("form", "trace", "A2E", "--report", folder / "long-form.html", input=b"x" * 400)
     return folder
 
 
@@ -325,6 +342,35 @@ def test_the_selected_row_and_its_own_fields_are_in_sight(visit, size):
     assert is_in_sight(page.locator(".row[aria-current] .label"))
     assert all(map(is_in_sight, page.locator(".part.chosen .field").all()))
     assert page.evaluate("document.documentElement.scrollWidth") == size[0]
+
+
+def narrow(page, width, height):
+    """Resize the window, and wait until the page has been told."""
+    page.evaluate("addEventListener('resize', () => (window.toldWidth = innerWidth))")
+    page.set_viewport_size({"width": width, "height": height})
+    while page.evaluate("window.toldWidth") != width:
+        page.evaluate("new Promise(requestAnimationFrame)")
+
+
+@pytest.mark.parametrize("size", [(1024, 600), (800, 720), (390, 844)])
+def test_the_selected_row_stays_in_sight_when_the_window_is_narrowed(visit, size):
+    page = visit("figure1.html#1/replay?layers=icp,ncp", 1600, 1000)
+    press(page, "End", *["ArrowLeft"] * 9)
+    narrow(page, *size)
+    assert is_in_sight(page.locator(".row[aria-current] .label"))
+
+
+def test_a_forms_pointer_stays_in_sight_when_the_window_is_narrowed(visit):
+    page = visit("long-form.html", 1024, 1000)
+    press(page, "End")
+    narrow(page, 800, 1000)
+    assert is_in_sight(page.locator(".input .byte:has(.pointer)"))
+
+
+def test_a_failure_shows_every_blank_of_the_data(visit):
+    page = visit("blanks.html")
+    for place in (".failure", ".row[aria-current]"):
+        assert '"A   B"' in page.locator(place).inner_text()
 
 
 def test_the_address_keeps_the_layers_and_the_row(visit):

@@ -54,6 +54,10 @@ class FormView {
     this.show(this.index);
   }
 
+  widthChanged() {
+    this.show(this.index);
+  }
+
   step(by) {
     this.show(this.index + by);
   }

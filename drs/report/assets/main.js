@@ -143,6 +143,15 @@ function keyPressed(event) {
   }
 }
 
+// Only a new width counts, because a phone changes the height whenever its reader scrolls.
+let windowWidth = innerWidth;
+
+function windowResized() {
+  if (innerWidth !== windowWidth) view.widthChanged?.();
+  windowWidth = innerWidth;
+}
+
+addEventListener("resize", windowResized);
 addEventListener("keydown", keyPressed);
 // A click must not give a button the focus, or the next Space would press it instead of playing.
 addEventListener("mousedown", (event) => event.target.closest("button") && event.preventDefault());

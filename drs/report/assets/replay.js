@@ -109,8 +109,17 @@ class Replay {
     this.selected = true;
     this.show(row.t, row);
     this.showRow();
-    // On a narrow screen the panels stand one below another, and the page itself must scroll.
+    this.scrollToDiagram();
+  }
+
+  /** On a narrow screen the panels stand one below another, and the page itself must scroll. */
+  scrollToDiagram() {
     this.sequence.element.scrollIntoView({ block: "nearest" });
+  }
+
+  widthChanged() {
+    this.sequence.scrollToCurrent();
+    if (this.selected) this.scrollToDiagram();
   }
 
   deselect() {
