@@ -88,6 +88,10 @@ class ActorProgram:
             is_factory = IProtocolFactory.implementedBy(self.kind)
             self._factory = self.kind() if is_factory else Factory.forProtocol(self.kind)
             self._factory.doStart()
+        # Twisted's own check for this is an assertion that gives no cause.
+        inherits = type(self._factory).buildProtocol is Factory.buildProtocol
+        if inherits and self._factory.protocol is None:
+            raise TypeError(f"{self.kind.__name__} sets no `protocol` and has no buildProtocol")
         protocol = self._factory.buildProtocol(address)
         if protocol is not None and not IProtocol.providedBy(protocol):
             raise TypeError(f"buildProtocol gave a {type(protocol).__name__}, not a protocol")

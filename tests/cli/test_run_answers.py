@@ -160,6 +160,8 @@ def test_a_factory_stands_in_for_a_caller(mark):
         source + "\n    def buildProtocol(self, _): pass", option="--actor=client=ann.py:Maker"
     )
     assert run["failure"].startswith("step 1, line 3: client wanted a connection")
+    _, run = mark(source + "\n    protocol = None", option="--actor=client=ann.py:Maker")
+    assert "Maker sets no `protocol` and has no buildProtocol" in run["failure"]
 
 
 def test_a_form_replaces_the_scenarios_own(mark):
