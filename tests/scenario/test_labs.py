@@ -65,6 +65,15 @@ def test_two_flows_fill_the_line_and_each_gets_more_than_half():
     assert min(summary.line("WEST", "EAST").series.use[shared]) == pytest.approx(1)
 
 
+def test_three_flows_take_turns_on_the_line(write):
+    text = load("lab-sharing").text.replace("pair]\ncount = 2", "pair]\ncount = 3")
+    third = 'who = "pair3"\ncall = "EAST-2:9"\n[[steps]]\nwho = "pair2"'
+    summary, _ = run(write(text.replace('who = "pair2"', third)))
+    trip = on_page(3 * 7 * 1176 / 50, ".2f") / 1000
+    rate = on_page(MESSAGE / trip, ",.0f")
+    assert summary.flow("pair3").throughput == pytest.approx(rate, rel=0.03)
+
+
 def test_a_cut_costs_one_packets_time_a_hop_and_a_silent_host_learns_last(write):
     text = load("lab-cut").text + '[[steps]]\nexpect_close = "broken"'
     summary, events = run(write(text))
