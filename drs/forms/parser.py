@@ -323,6 +323,8 @@ class _Parser(TokenReader):
         limit, hint = self._limit(datatypes.MAX_NAME_LENGTH, datatypes.MAX_NAME_LENGTH_64)
         if len(token.text) > limit:
             name = shorten(token.text)
+            if name in ("DEFFORM", "ENDFORM"):
+                hint = "; DEFFORM and ENDFORM are commands to the DRS, and no part of the form"
             raise self._error(
                 token, f"the name {name} passes the limit of {limit} characters{hint}"
             )

@@ -64,6 +64,7 @@ def test_literals(literal, expected):
         ("W(,A,,1) : ;", 1, 12, "expected a term"),
         ("W(,A,,1", 1, 8, "but found the end of the form"),
         ("WORDS(,A,,1);", 1, 1, "limit of 4 characters"),
+        ("DEFFORM (F)\nW(,A,,1);\nENDFORM (F)", 1, 1, "commands to the DRS, and no part of"),
         ("W(,A,,1) :\n\tZ;", 2, 2, "no term defines the name Z"),
         ("3 (,A,,1);\n03 (,E,,1);", 2, 1, "label 3 is already used on line 1"),
         ("12345 (,A,,1);", 1, 1, "limit of 9999"),
