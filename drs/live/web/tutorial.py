@@ -36,11 +36,8 @@ class Tutorial:
 
 def read_tutorial() -> Tutorial:
     """The tutorial from its first section on. What comes before says how to reach a console."""
-    assets = files("drs.live.web") / "assets"
-    text = (assets / "tutorial.md").read_text(encoding="utf-8")
-    # That file is a link to the one in docs. Where git cannot make links, it writes the path.
-    if "\n" not in text:
-        text = (assets / text).read_text(encoding="utf-8")
+    # setup.cfg makes the folder docs this package.
+    text = (files("drs.live.web.manual") / "tutorial.md").read_text(encoding="utf-8")
     parts = _children(SyntaxTreeNode(MarkdownIt().parse(text[text.index("\n## ") :])))
     replies = map(parse_reply, text.splitlines())
     jobs = [(each.job, str(each.server)) for each in replies if isinstance(each, ConnectAck)]
