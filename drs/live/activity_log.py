@@ -45,10 +45,10 @@ class ActivityLog:
 
     def _write_lines(self) -> None:
         while (line := self._lines.get()) is not None:
-            rest = line.encode("ascii", "backslashreplace")
             # Standard output may be closed, or missing.
             with suppress(OSError, ValueError, AttributeError):
                 descriptor = sys.stdout.fileno()
+                rest = line.encode(sys.stdout.encoding, "backslashreplace")
                 while rest:
                     try:
                         rest = rest[os.write(descriptor, rest) :]

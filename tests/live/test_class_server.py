@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from drs.cli import main
 from drs.live.activity_log import ActivityLog
-from tests.live.harness import DRS, LOOPBACK, Reader, TcpPeer
+from tests.live.harness import DRS, LOOPBACK, Reader, TcpPeer, eventually
 from tests.live.web.client import Refused, WebClient, web_port
 
 
@@ -50,6 +50,19 @@ def test_a_log_that_is_not_read_drops_lines_and_counts_them(monkeypatch):
         log.close()
     dropped = sum(map(int, re.findall(rb"not being read: (\d+)", text)))
     assert 0 < dropped == 5000 - text.count(b" line ")
+
+
+@pytest.mark.parametrize(
+    ("encoding", "letters"),
+    [("utf-8", b"Jos\xc3\xa9"), ("latin-1", b"Jos\xe9"), ("ascii", rb"Jos\xe9")],
+)
+def test_the_log_keeps_letters_and_escapes_controls(monkeypatch, tmp_path, encoding, letters):
+    with open(tmp_path / "log", "w", encoding=encoding) as sink:
+        monkeypatch.setattr("sys.stdout", sink)
+        with closing(ActivityLog()) as log:
+            log("José\x1b\x9b\u202e\udc80\n")
+            eventually((tmp_path / "log").read_bytes)
+    assert (tmp_path / "log").read_bytes()[20:] == letters + rb"\x1b\x9b\u202e\udc80\n" + b"\n"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux answers on all of 127/8")
