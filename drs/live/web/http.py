@@ -34,8 +34,15 @@ _OWN_FILES_ONLY = (
 _log = Logger()
 
 
+class Refusal(Exception):
+    """An ordinary "no" to something that a person typed or clicked, in words for that person.
+
+    Its status is 200, because a browser logs any other as an error of the page's.
+    """
+
+
 class HttpError(Exception):
-    """The refusal of a request. Its message is shown to the visitor."""
+    """The error of a request that cannot be served. Its message is shown to the visitor."""
 
     def __init__(self, status: HTTPStatus, message: str) -> None:
         super().__init__(message)
@@ -183,6 +190,8 @@ class _Request(http.Request):
             reply = await self.channel.factory.answer(self._checked())
         except CancelledError:
             return
+        except Refusal as refusal:
+            reply = json_response({"refused": str(refusal)})
         except HttpError as error:
             reply = Response(str(error).encode(), "text/plain", error.status)
         except Exception:

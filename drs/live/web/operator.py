@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from http import HTTPStatus
 
 from drs.live.operator import CallerRow, JobRow, LinkRow, Operator
-from drs.live.web.http import HttpError, Query, Response, json_response
+from drs.live.web.http import HttpError, Query, Refusal, Response, json_response
 from drs.live.web.routing import Router
 from ncp_sim.events import FaultEvent
 from ncp_sim.wire import LINKS
@@ -41,7 +41,7 @@ class OperatorRequests:
         try:
             self._act(query)
         except ValueError as error:
-            raise HttpError(HTTPStatus.CONFLICT, str(error)) from None
+            raise Refusal(str(error)) from None
         operator = self._operator
         rows = operator.callers(), operator.jobs(), operator.links()
         faults = list(self._router.faults.values())

@@ -2,13 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable
-from http import HTTPStatus
 from itertools import groupby
 
 from twisted.internet.interfaces import IReactorTime
 
 from drs.live.console import Console
-from drs.live.web.http import HttpError
+from drs.live.web.http import Refusal
 from drs.live.web.views import Piece, TextKind
 from drs.protocol.replies import Answer, Nak, parse_reply
 from ncp_sim.clock import Timer
@@ -65,10 +64,7 @@ class WebScreen:
     def type(self, text: str) -> None:
         data = text.encode(errors="replace")
         if len(self.typed_ahead) + len(data) > MAX_TYPED_AHEAD:
-            raise HttpError(
-                HTTPStatus.REQUEST_ENTITY_TOO_LARGE,
-                f"not sent: at most {MAX_TYPED_AHEAD >> 10} KiB of typing may wait its turn",
-            )
+            raise Refusal(f"at most {MAX_TYPED_AHEAD >> 10} KiB of typing may wait its turn")
         self.typed_ahead += data
         self._feed_soon()
 

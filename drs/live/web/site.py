@@ -15,7 +15,15 @@ from drs.live.operator import Operator
 from drs.live.web import tasks
 from drs.live.web.files import load_files
 from drs.live.web.history import HISTORY_SECONDS
-from drs.live.web.http import HttpError, Query, Response, WebFactory, json_response, to_the_end
+from drs.live.web.http import (
+    HttpError,
+    Query,
+    Refusal,
+    Response,
+    WebFactory,
+    json_response,
+    to_the_end,
+)
 from drs.live.web.operator import OperatorRequests
 from drs.live.web.routing import Router
 from drs.live.web.tutorial import Tutorial, read_tutorial
@@ -198,11 +206,11 @@ class WebSite:
         visitor.caller.note_activity()
         name = _limited(query.get("name", str), 100, "a name")
         if not (name.isascii() and name.isprintable()):
-            raise HttpError(HTTPStatus.BAD_REQUEST, "a form's name must be plain ASCII")
+            raise Refusal("a form's name must be plain ASCII")
         try:
             name = parse_name(normalize(name))
         except Nak as nak:
-            raise HttpError(HTTPStatus.BAD_REQUEST, str(nak)) from None
+            raise Refusal(str(nak)) from None
         return json_response(await visitor.define(name, _source(query)))
 
     async def _replay(self, token: str) -> Response:
@@ -228,14 +236,12 @@ class WebSite:
 
 def _source(query: Query) -> str:
     source = _limited(query.get("source", str), MAX_FORM, "a form in the editor")
-    if source.count("\n") + source.count("\r") > MAX_FORM_LINES:
-        cause = f"a form in the editor has at most {MAX_FORM_LINES:,} lines"
-        raise HttpError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, cause)
+    if len(source.splitlines()) > MAX_FORM_LINES:
+        raise Refusal(f"a form in the editor has at most {MAX_FORM_LINES:,} lines")
     return source
 
 
 def _limited(text: str, most: int, what: str) -> str:
     if len(text) > most:
-        cause = f"{what} has at most {most:,} characters"
-        raise HttpError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, cause)
+        raise Refusal(f"{what} has at most {most:,} characters")
     return text

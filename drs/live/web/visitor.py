@@ -3,7 +3,6 @@
 import secrets
 from collections.abc import Callable
 from dataclasses import replace
-from http import HTTPStatus
 
 from twisted.internet.defer import Deferred, DeferredLock
 from twisted.internet.interfaces import IReactorTime
@@ -12,7 +11,7 @@ from drs.live.connection import ConsoleConnection
 from drs.live.console import Console
 from drs.live.context import ConsoleContext
 from drs.live.web.activity import Activity
-from drs.live.web.http import HttpError, RateLimit, to_the_end
+from drs.live.web.http import RateLimit, Refusal, to_the_end
 from drs.live.web.routing import Router
 from drs.live.web.screen import WebScreen
 from drs.live.web.views import ConnectionView, DefineResult, News, PageState
@@ -55,7 +54,7 @@ class Visitor:
         self.page = 0
         """How many pages have taken up this session. Only the latest may use it."""
         self.requests = RateLimit(clock, "a visitor's requests", 100, 200)
-        self.tasks = RateLimit(clock, "a visitor's checks and replays", 5, 20)
+        self.tasks = RateLimit(clock, "a visitor's checks, definitions and replays", 5, 20)
         self.task_turn = DeferredLock()
         self._router = router
         self._gone = gone
@@ -129,9 +128,9 @@ class Visitor:
         connection = self._control_connection()
         dialogue = self.activity.dialogues[connection.transport.getHost().socket]
         if connection.encoder.is_defining:
-            raise HttpError(HTTPStatus.CONFLICT, "end the definition that is open in the terminal")
+            raise Refusal("end the definition that is open in the terminal")
         if self._defining or dialogue.is_busy or self.screen.typed_ahead:
-            raise HttpError(HTTPStatus.CONFLICT, "the DRS has not yet answered your last line")
+            raise Refusal("the DRS has not yet answered your last line")
         self.console.display.notice(f"the editor defines {name} on {connection.number}")
         self._set_defining(True)
         defining = Deferred.fromCoroutine(dialogue.define(connection, name, source))
@@ -150,7 +149,7 @@ class Visitor:
             sender = connection.transport.pair.sender
             if self._view(connection).identified and sender and sender.writable:
                 return connection
-        raise HttpError(HTTPStatus.CONFLICT, "first @open drs in the terminal, and give a user ID")
+        raise Refusal("first @open drs in the terminal, and give a user ID")
 
     def _view(self, connection: ConsoleConnection) -> ConnectionView:
         here, there = connection.transport.getHost(), connection.transport.getPeer()

@@ -38,7 +38,10 @@ class WebClient:
 
     def post(self, name, /, **fields):
         body = json.dumps(fields).encode()
-        return json.loads(self.request("POST", f"/api/{name}", body, Origin=self.origin))
+        answer = json.loads(self.request("POST", f"/api/{name}", body, Origin=self.origin))
+        if "refused" in answer:
+            raise Refused(200, answer["refused"])
+        return answer
 
 
 class WebVisitor(WebClient):

@@ -141,6 +141,30 @@ def test_the_editor_on_a_phone(visit):
     enter(tab, "LISTFORM (MINE)", f"{MARKUP} */ C(,E,,1) : (,A,C,);")
 
 
+def test_a_refusal_is_shown_and_is_no_error_of_the_pages(visit, web_server):
+    tab = visit()
+
+    def define(name, answer):
+        tab.click(".to-Editor")
+        tab.fill(".draft input", name)
+        tab.click("button:text('Define')")
+        expect(tab.locator("output.answer")).to_contain_text(answer)
+        tab.click(".to-Terminal")
+
+    tab.fill(".lesson input", "A,B")
+    define("F", "NAK the first line is your user ID")
+    enter(tab, "ANN", "ACK")
+    define("", "A form name is 1 to 6 characters")
+    define("É", "must be plain ASCII")
+    enter(tab, "DEFFORM (G)", "DEFFORM (G)ACK")
+    define("F", "End the definition that is open in the terminal")
+    tab.locator(".keyboard input").evaluate(PASTE, "x" * 310_000 + "\n")
+    expect(tab.locator(".failure")).to_contain_text("That was not sent: at most 300 KiB")
+    operator = visit(web_server.operator)
+    operator.click("button:text('Send')")
+    expect(operator.locator(".failure")).to_contain_text("1 to 500 characters")
+
+
 def test_the_operator_sees_and_acts(visit, web_server):
     student = visit()
     enter(student, "@open drs", "USER ID?")

@@ -69,7 +69,7 @@ def test_only_the_key_opens_the_operators_requests(web_server, visitor):
             visitor.ask("operator", key=key, action="announce", text="hello")
     key = web_server.operator.partition("#")[2]
     assert visitor.post("operator", key=key)["callers"]
-    with pytest.raises(Refused, match="409 there is no caller 0"):
+    with pytest.raises(Refused, match="200 there is no caller 0"):
         visitor.post("operator", key=key, action="end caller", number=0)
 
 
@@ -86,13 +86,13 @@ def test_a_session_belongs_to_its_latest_page(web_server, visitor):
     ("fields", "refusal"),
     [
         ({"source": " " * 32_769}, "32,768 characters"),
-        ({"source": "\n" * 1001}, "1,000 lines"),
+        ({"source": "\n" * 1000 + ";"}, "1,000 lines"),
         ({"sample": "0" * 4097}, "4,096 characters"),
     ],
 )
 def test_the_editors_sizes_are_limited(visitor, fields, refusal):
     draft = {"name": "F", "source": "", "sample": "", "notation": "hex"}
-    with pytest.raises(Refused, match=f"413 .* {refusal}"):
+    with pytest.raises(Refused, match=f"200 .* {refusal}"):
         visitor.ask("try", **draft | fields)
 
 

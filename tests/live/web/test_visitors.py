@@ -6,7 +6,7 @@ import pytest
 from twisted.internet.defer import Deferred
 
 from drs.live.web.history import read_blocks
-from drs.live.web.http import HttpError
+from drs.live.web.http import Refusal
 from drs.live.web.routing import Router
 from drs.live.web.visitor import Visitor
 from ncp_sim.event_format import from_mapping
@@ -142,7 +142,7 @@ def test_a_browser_that_stops_reading_stalls_its_console_and_loses_nothing(room)
     room.clock.advance(100)
     assert visitor.console.blocked
     assert visitor.screen.end - start < 40_000
-    with pytest.raises(HttpError, match="300 KiB"):
+    with pytest.raises(Refusal, match="300 KiB"):
         visitor.screen.type("x" * 250_000)
     shown = ""
     while pieces := Deferred.fromCoroutine(visitor.poll(position, 0, False)).result.pieces:

@@ -1,12 +1,15 @@
-// Asking the server. A refusal is an error with its `status`, and a lost connection has none.
+// Asking the server. A refusal is thrown as an error, which has a `status` if it was HTTP's.
 
 async function post(name, fields, options = {}) {
   const body = JSON.stringify(fields);
   const response = await fetch(`api/${name}`, { method: "POST", body, ...options }).catch(() => {
     throw new Error("the server does not answer");
   });
-  if (response.ok) return response.json();
-  throw Object.assign(new Error(await response.text()), { status: response.status });
+  const { ok, status } = response;
+  if (!ok) throw Object.assign(new Error(await response.text()), { status });
+  const answer = await response.json();
+  if (answer.refused) throw new Error(answer.refused);
+  return answer;
 }
 
 const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));

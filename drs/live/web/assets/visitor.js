@@ -56,6 +56,7 @@ class Session extends EventTarget {
         if (lost || news.pieces.length) gap = LEAST_POLL_GAP;
         [position, version, lost] = [news.pieces.at(-1)?.[0] ?? position, news.version, false];
         this.state = news.state ?? this.state;
+        this.lastNak = news.pieces.findLast(([, kind]) => kind === "nak")?.[2] ?? this.lastNak;
         show(news);
         this.dispatchEvent(new Event("news"));
       } catch (error) {
@@ -82,8 +83,10 @@ class Session extends EventTarget {
       const isNew = (each) => each.number > before && each.to_drs;
       this.send(this.state.raw ? "\x1d@open drs\n" : "@open drs\n");
       await this.until(() => this.state.connections.some(isNew));
+      this.lastNak = null;
       this.send(`${user}\n`);
-      await this.until(isReady);
+      await this.until(() => isReady() || this.lastNak);
+      if (!isReady()) return { stored: false, lines: [this.lastNak.trim()] };
     }
     return this.ask("define", { name, source });
   }
