@@ -230,7 +230,8 @@ class Console:
     def _update_mode(self) -> None:
         """Make the screen raw or not, as the current connection requires."""
         current = self.current
-        if self._scripted or self._escaped or self._input_over or self._screen_closed:
+        closing = current is not None and current.transport.disconnecting
+        if closing or self._scripted or self._escaped or self._input_over or self._screen_closed:
             current = None
         echoing = current if current and current.server_echoes else None
         raw = bool(current and (current.server_echoes or current.hides_input))

@@ -73,6 +73,13 @@ def test_the_escape_key_takes_one_command_and_then_goes_back(escape):
     assert not user.raw
 
 
+def test_a_connection_that_is_closing_does_not_take_the_keys_again():
+    user, host = log_in(0x17, WILL_ECHO)
+    press(user, host, ESCAPE)
+    user.take()
+    assert user.type("close") == ["[1 closed]"]
+
+
 def test_the_old_protocol_hides_a_password_that_can_still_be_edited():
     user, host = log_in(1, b"Password:\x85")
     assert user.raw
