@@ -145,7 +145,7 @@ _OPTIONS = [
         default=live.Settings.log_limit,
         show_default=True,
         metavar="MIB",
-        help="The size at which each of those three files becomes FILE.1, and a new one begins.",
+        help="The most that each of those three files holds before it becomes FILE.1.",
     ),
 ]
 

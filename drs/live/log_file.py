@@ -12,6 +12,8 @@ from ncp_sim.clock import Timer
 
 OLD_FILES = 4
 _FLUSH_AFTER = 0.2
+# The last 64th of a file is kept for the records that finish a message.
+_RESERVE = 64
 # These names stand for a file that another program has opened for us, which we must not rename.
 _INHERITED = ("/dev/std", "/dev/fd/", "/proc/")
 
@@ -27,19 +29,25 @@ def generations(path: Path) -> list[Path]:
 class LogFile:
     """A file of records that is flushed soon after each write, so that `tail -f` can follow it.
 
-    When it would pass `limit` bytes, it becomes the newest of the old files, and a new one begins
-    with what `header` gives. So does a file that is already there at the start. A pipe or a device
-    is only written to.
+    When it nears `limit` bytes, it becomes the newest of the old files, and a new one begins with
+    what `header` gives. So does a file that is already there at the start. A pipe or a device is
+    only written to. While `mid_message` is true, the change waits for as long as there is room.
 
     If a write fails, as on a full disk, the file is closed with a warning and the server goes on.
     """
 
     def __init__(
-        self, path: Path, clock: IReactorTime, limit: int, header: Callable[[], bytes] = bytes
+        self,
+        path: Path,
+        clock: IReactorTime,
+        limit: int,
+        header: Callable[[], bytes] = bytes,
+        mid_message: Callable[[], bool] = lambda: False,
     ) -> None:
         self._path = path
         self._limit = limit
         self._header = header
+        self._mid_message = mid_message
         self._timer = Timer(clock)
         self._records: list[bytes] = []
         is_ours = path.is_file() and not str(path.absolute()).startswith(_INHERITED)
@@ -52,7 +60,8 @@ class LogFile:
     def write(self, record: bytes) -> None:
         if self._file.closed:
             return
-        if self._rotates and self._size + len(record) > self._limit:
+        room = self._limit - self._size - len(record)
+        if self._rotates and room < (0 if self._mid_message() else self._limit // _RESERVE):
             self._flush(then_rotate=True)
         self._append(record)
 

@@ -17,6 +17,7 @@ from drs.live.settings import Settings, checking_option
 from ncp_sim.event_format import EventMapping
 from ncp_sim.network import start_event
 from ncp_sim.trace import json_line
+from ncp_sim.wire import Datagram
 from ncp_sim.wire.addressing import format_site
 
 
@@ -35,6 +36,11 @@ class Logs(ExitStack):
         self._settings = settings
         self._capture: LogFile | None = None
         self._recorder: Recorder | None = None
+        self._unfinished: set[tuple[int, bool]] = set()
+        """Each link and direction that is part of the way through a message of several datagrams.
+
+        A file that began there would show the rest of that message as a message of its own.
+        """
         options = {
             "--trace": settings.trace,
             "--capture": settings.capture,
@@ -58,8 +64,9 @@ class Logs(ExitStack):
                 binding.udp_link.tap = partial(self._datagram_seen, binding.site)
 
     def _open(self, option: str, path: Path, header: Callable[[], bytes] = bytes) -> LogFile:
+        limit = self._settings.log_limit << 20
         with checking_option(option, path):
-            log_file = LogFile(path, self._clock, self._settings.log_limit << 20, header)
+            log_file = LogFile(path, self._clock, limit, header, lambda: bool(self._unfinished))
         self.callback(log_file.close)
         return log_file
 
@@ -76,6 +83,11 @@ class Logs(ExitStack):
             self._capture.write(f"{self._now():.3f} {label} {data.hex()}\n".encode())
         if self._recorder is not None:
             self._recorder.add(self._now(), site, to_imp, data)
+        datagram = Datagram.decode(data)
+        if datagram.last:
+            self._unfinished.discard((site, sent))
+        elif datagram.payload:
+            self._unfinished.add((site, sent))
 
 
 def _encode(event: EventMapping) -> bytes:
