@@ -57,7 +57,7 @@ class Map:
     """A network's layout. Names are matched in any letter case. Mistakes raise `ValueError`."""
 
     def __init__(
-        self, imps: Iterable[Imp], lines: Iterable[Line], hosts: Mapping[str, int]
+        self, imps: Iterable[Imp], lines: Iterable[Line], hosts: Mapping[str, int | str]
     ) -> None:
         self.imps: dict[int, Imp] = {}
         self.speeds: dict[tuple[int, int], float] = {}
@@ -72,7 +72,7 @@ class Map:
         for line in lines:
             self._add_line(line)
         for name, site in hosts.items():
-            self._add_host(name.upper(), site)
+            self._add_host(name.upper(), self.site(site))
 
     @property
     def lines(self) -> list[Line]:
@@ -84,7 +84,7 @@ class Map:
             if not 0 <= host <= 0xFF:
                 raise ValueError(f"a site is 00 to FF, not {host:X}")
             return host
-        name = host.strip().upper()
+        name = _normalize(host, "a host is given by its name or its site")
         if name in self.hosts:
             return self.hosts[name]
         if match := _HEX_SITE.fullmatch(name):
@@ -133,7 +133,7 @@ class Map:
             if imp not in self.imps:
                 raise ValueError(f"the map has no IMP number {imp}")
             return self.imps[imp]
-        name = imp.strip().upper()
+        name = _normalize(imp, "an IMP is given by its name, its number or a host's name")
         if name in self._imp_numbers:
             return self.imps[self._imp_numbers[name]]
         if name in self.hosts:
@@ -187,7 +187,7 @@ class Map:
         _check_name(name)
         if _HEX_SITE.fullmatch(name):
             raise ValueError(f"the host name {name} would read as a hexadecimal site")
-        if imp_of(self.site(site)) not in self.imps:
+        if imp_of(site) not in self.imps:
             raise ValueError(
                 f"{name} at site {format_site(site)} needs IMP {imp_of(site)} on the map"
             )
@@ -197,6 +197,12 @@ class Map:
             )
         self.hosts[name] = site
         self._host_names[site] = name
+
+
+def _normalize(name: object, rule: str) -> str:
+    if not isinstance(name, str):
+        raise TypeError(f"{rule}, not as {name!r}")
+    return name.strip().upper()
 
 
 def _check_name(name: str) -> None:

@@ -26,6 +26,19 @@ def test_a_wrong_host_gets_advice(host, advice):
         ARPANET_1971.site(host)
 
 
+def test_a_host_object_in_place_of_a_name_gets_advice(net):
+    host = net.host("UCLA-91")
+    with pytest.raises(TypeError, match="by its name or its site, not as <Host UCLA-91"):
+        net.faults.crash(host)
+    with pytest.raises(TypeError, match="an IMP is given by its name"):
+        net.faults.stop_imp(host)
+
+
+def test_the_sites_of_a_new_map_may_be_strings():
+    net = Network(map=Map([Imp(1, "HUB")], [], {"ONE": "01", "TWO": "65."}))
+    assert [(host.name, host.site) for host in net.hosts] == [("ONE", 1), ("TWO", 65)]
+
+
 def test_a_missing_line_is_answered_with_those_that_exist():
     with pytest.raises(ValueError, match="UCSB has lines to UCLA, SRI"):
         ARPANET_1971.line("UCSB", "MIT")
