@@ -235,6 +235,8 @@ def test_a_window_that_begins_in_mid_connection_learns_its_sockets(program):
     run = run_of(window)
     assert run["begins"] == window[0]["t"]
     assert len(run["map"]["imps"]) == len(program[0]["imps"])
+    spokes = [each for figure in run["figures"] for each in figure["left"] + figure["right"]]
+    assert {each["opened"] < run["begins"] for each in spokes} == {True}
     sent = [e for e in window if e["event"] == "data" and e["direction"] == "send"]
     assert allocations(run, "47") == [(e["messages"], e["bits"]) for e in sent if e["host"] == "47"]
     assert [text for kind, text in story(run) if kind == "end"] == ["ends with code 0"] * 2

@@ -52,6 +52,8 @@ class Spoke:
     """Its byte sizes, other than 8."""
     opened: float
     closed: float | None
+    first_seen: float = field(metadata=NOT_ON_PAGE)
+    """Later than `opened` only for a connection that was open when the trace began."""
     is_new: bool = field(metadata=NOT_ON_PAGE)
     """Whether no earlier figure has it, as one may have a control connection."""
     method: str | None = None
@@ -107,7 +109,7 @@ class FigureBuilder:
         left = [self._spoke("CC", "ICP", control, job.t)] if control else []
         left += [self._party_spoke(job, job.user, "UC")] if job.user.connections else []
         right = [self._party_spoke(job, job.server, "SC")] if job.server.connections else []
-        start = min((spoke.opened for spoke in left + right if spoke.is_new), default=job.t)
+        start = min((spoke.first_seen for spoke in left + right if spoke.is_new), default=job.t)
         forms = [i for i, (number, _) in enumerate(self._recording.forms) if number == job.job]
         return Figure(f"Job {job.job}", start, self._lanes.of_drs(job.host), left, right, forms)
 
@@ -151,7 +153,7 @@ class FigureBuilder:
                 title += f" {lanes[hub].name}"
                 uses[title] += 1
                 title += f" ({uses[title]})" if uses[title] > 1 else ""
-                figures.append(Figure(title, spokes[first].opened, hub, left, [], []))
+                figures.append(Figure(title, spokes[first].first_seen, hub, left, [], []))
         return figures
 
     def _connections(self) -> Iterator[tuple[float, Address, Address]]:
@@ -177,6 +179,7 @@ class FigureBuilder:
         closes = [e.t for e in history if isinstance(e, ConnectionClosed) and e.t >= now]
         near = sorted((near for near, _ in ends), key=lambda address: address.socket)
         far = sorted((far for _, far in ends), key=lambda address: address.socket)
+        first_seen = opens[-1].t if opens else now
         is_new = not self._drawn.issuperset(far)
         self._drawn.update(near, far)
         return Spoke(
@@ -188,8 +191,9 @@ class FigureBuilder:
             inward=any(is_send_socket(each.socket) for each in far),
             outward=any(is_send_socket(each.socket) for each in near),
             sizes=sorted({event.size for event in opens[-len(ends) :]} - {8}),
-            opened=opens[-1].t if opens else now,
+            opened=first_seen if opens or self._recording.scenario_start else 0,
             closed=closes[len(ends) - 1] if len(closes) >= len(ends) else None,
+            first_seen=first_seen,
             is_new=is_new,
         )
 
