@@ -158,9 +158,11 @@ def network_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def open_server(reactor: Any, scenario: str | None, **settings: Any) -> live.Server:
-    if scenario and scenario.isdecimal() and not os.path.exists(scenario):
-        raise InputError(f"a port needs its option: --control {scenario} or --terminal {scenario}")
     try:
+        if scenario and scenario.isdecimal() and not os.path.exists(scenario):
+            Quotas.parse(settings.get("quota", ()))  # The number may be a quota's, with no "=".
+            cure = f"--control {scenario} or --terminal {scenario}"
+            raise InputError(f"a port needs its option: {cure}")
         loaded = None if scenario is None else load(scenario)
         return live.Server(reactor, live.Settings(**settings), loaded)
     except (ScenarioError, live.SettingError) as error:

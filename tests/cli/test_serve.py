@@ -57,6 +57,7 @@ def refusal(tmp_path, monkeypatch):
         ("--site 71", "decimal 71 is 47, RAND-10"),
         ("--host-port 71=5:127.0.0.1:6", "decimal 71 is 47"),
         ("--control 0x10", "--control: a port is a decimal number from 0 to 65535"),
+        ("--class --quota rate 300", "write rate=N"),
         ("2323", "a port needs its option: --control 2323"),
         ("--expose UCLA:7=127.0.0.1:80", "did you mean UCLA-7 or UCLA-91?"),
         ("--expose 41:7=8000", "write SITE:SOCKET=HOST:PORT"),
