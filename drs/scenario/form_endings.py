@@ -9,7 +9,6 @@ from collections import deque
 from drs.events import JobStarted
 from drs.preview import amount
 from drs.service import Service
-from drs.service.job import Job
 from drs.service.relay import Relay
 from ncp_sim import Address
 from ncp_sim.direct import Pair
@@ -23,14 +22,15 @@ class FormEndings:
     """A record of the latest jobs of a service, each with the sockets of those who took part."""
 
     def __init__(self) -> None:
-        self._jobs: deque[tuple[Job, set[Address]]] = deque(maxlen=_JOBS_KEPT)
+        self._jobs: deque[tuple[list[Relay], set[Address]]] = deque(maxlen=_JOBS_KEPT)
 
     def follow(self, service: Service) -> None:
         def job_started(event: TraceEvent) -> None:
             assert isinstance(event, JobStarted)
             job = service.job(event.job)
             sockets = {end.foreign for pair in job.pairs.values() for end in pair.ends}
-            self._jobs.append((job, sockets | {Address(event.control.site, event.control.socket)}))
+            sockets.add(Address(event.control.site, event.control.socket))
+            self._jobs.append((job.relays, sockets))
 
         service.host.trace.subscribe((JobStarted,), job_started)
 
@@ -39,10 +39,10 @@ class FormEndings:
 
         If no job used it, the sentences are about the latest forms that failed.
         """
-        for job, sockets in reversed(self._jobs):
+        for relays, sockets in reversed(self._jobs):
             if any(end.local in sockets for end in pair.ends):
-                return [_describe(relay) for relay in job.relays if relay.ending]
-        relays = [relay for job, _ in self._jobs for relay in job.relays]
+                return [_describe(relay) for relay in relays if relay.ending]
+        relays = [relay for each, _ in self._jobs for relay in each]
         failed = [relay for relay in relays if relay.ending and relay.ending.is_error]
         return [_describe(relay) for relay in failed[-_FAILURES_SHOWN:]]
 

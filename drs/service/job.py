@@ -80,6 +80,7 @@ class Job:
         """The rate at which its forms may work. It has no limit, unless a policy replaces it."""
         self.duplex = len(forms) == 2
         self.relays: list[Relay] = []
+        """One for each form, from when both parties are connected until the job has finished."""
         self.pairs: dict[PartySpec, Pair] = {attempt.party: Pair() for attempt in attempts}
         self._attempts = attempts
         self._forms = forms
@@ -172,14 +173,16 @@ class Job:
         """Take the next step toward the end, if one is due."""
         for relay in self.relays:
             self._close_input_if_due(relay)
-        if all(relay.over for relay in self.relays):
+        if (relays := self.relays) and all(relay.over for relay in relays):
             for end in list(self._unused_ends):
-                end.abort(self.relays[0].cause)
+                end.abort(relays[0].cause)
             # An abort can close a connection at once, which calls this method again. That inner
             # call may have reported the forms already.
             if self._unreported and not self._unused_ends:
                 self._finished(self)
                 self._report(self._unreported)
+                # Each relay refers to the job. Without that cycle, their memory is freed at once.
+                self.relays = []
         elif not self._shutting_down:
             self._report([relay for relay in self._unreported if relay.over])
 

@@ -170,6 +170,10 @@ class Connection(ABC):
         """Whether the process may be told of the end."""
         return self.state is State.CLOSED
 
+    @abstractmethod
+    def _drop_callbacks(self) -> None:
+        """Let go of the process, so that the two do not stay in memory as a cycle."""
+
     def _enter(self, state: State) -> None:
         """Change state. This ends the old state's time-out, and any place in a socket's queue."""
         assert (self.state, state) in TRANSITIONS, f"{self} cannot become {state.value}"
@@ -236,6 +240,7 @@ class Connection(ABC):
     def _report_end(self) -> None:
         if self._on_end is not None and self._is_over():
             callback, self._on_end = self._on_end, None
+            self._drop_callbacks()
             callback(self.error)
 
     def _record_data(self, direction: events.Direction, count: int) -> None:

@@ -172,3 +172,6 @@ class Receiver(Connection):
 
     def _is_over(self) -> bool:
         return self.state is State.CLOSED and not self._unread and not self._delivering
+
+    def _drop_callbacks(self) -> None:
+        self.on_data = self.on_interrupt = None

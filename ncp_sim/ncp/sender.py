@@ -154,6 +154,9 @@ class Sender(Connection):
     def _discard_unsent(self) -> None:
         self._unsent.clear()
 
+    def _drop_callbacks(self) -> None:
+        self.on_drain = self.on_interrupt = None
+
     def _may_send_cls(self) -> bool:
         # RFC 6529 (Connection Termination) holds the CLS back until the last RFNM is in.
         return not self._in_transit

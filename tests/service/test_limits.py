@@ -1,5 +1,8 @@
 """Each limit just below and just past, back pressure, and sharing the processor."""
 
+import gc
+import weakref
+
 import pytest
 from twisted.internet.protocol import Factory
 
@@ -143,3 +146,15 @@ def test_busy_forms_take_turns_and_hold_up_nobody(lab, monkeypatch):
         lab.run(job.abort())
     assert [lab.codes(job) for job in jobs] == [[-2, -2]] * 3
     assert_at_rest(lab)
+
+
+def test_a_finished_job_is_freed_without_the_garbage_collector(lab, request):
+    gc.disable()
+    request.addfinalizer(gc.enable)
+    source, sink = lab.listen_simplex("MIT-645", 0x601), lab.listen_simplex("UTAH-10", 0x400)
+    job = lab.simplex(source, sink, "COPY")
+    machine = weakref.ref(lab.service.job(job.number).relays[0].machine)
+    source.send(b"all")
+    source.close()
+    assert lab.codes(job) == [0]
+    assert machine() is None
