@@ -11,7 +11,7 @@ from twisted.internet.error import ReactorNotRunning
 from twisted.logger import ILogObserver, LogEvent, LogLevel, formatEvent, globalLogBeginner
 
 from drs.forms.compiler.runner import LOADER
-from drs.live.gc_tuner import GcTuner
+from drs.live.gc_tuner import ClassGcTuner, GcTuner
 from drs.live.ports import raise_file_limit
 from drs.live.server import Server
 from drs.text import printable
@@ -33,7 +33,7 @@ def run(reactor: Any, server: Server, started: Callable[[], None]) -> None:
     raise_file_limit()
     sys.setswitchinterval(_SWITCH_INTERVAL)
     LOADER.use_real_time()
-    GcTuner(reactor, server.is_quiet, server.classroom).start()
+    (ClassGcTuner if server.classroom else GcTuner)(reactor, server.is_quiet).start()
     reactor.addSystemEventTrigger(
         "before", "shutdown", lambda: Deferred.fromCoroutine(server.stop())
     )

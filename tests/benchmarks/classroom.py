@@ -168,7 +168,7 @@ def one_round(server, numbers, pause):
     return replies, failures, [*memory, memory_mib(server)]
 
 
-def main(rounds=1, pause=3.0):
+def main(rounds=3, pause=3.0):
     # With the default interval, one student's thread would delay the timing of another's.
     sys.setswitchinterval(0.0005)
     with tempfile.TemporaryDirectory() as folder, Harness(Path(folder)) as harness:
