@@ -32,6 +32,8 @@ JOBS = 500
 FLAT = 1.05
 TO_ASCII = bytes(range(128)) * 2
 DRS = "from drs.cli import main; main()"
+# Only the larger run would load the compiler, whose fixed cost says nothing of growth with traffic.
+WITH_COMPILER = "from drs.forms.compiler.runner import LOADER; LOADER.load(); "
 # Linux only. The child has to report this itself: its `ru_maxrss` starts at its parent's size.
 PEAK_AT_EXIT = """
 import atexit
@@ -181,7 +183,7 @@ def bulk_alone(octets, trace):
     """Its CPU seconds, without start-up, and its peak MiB."""
     file = f"open({str(trace)!r}, 'w')" if trace else None
     program = f"from tests.benchmarks.stack import bulk; print(bulk({octets}, {file})[1])"
-    output, _, _, peak = measured(program)
+    output, _, _, peak = measured(WITH_COMPILER + program)
     return json.loads(output), peak
 
 
@@ -190,7 +192,7 @@ def scenario_alone(octets, trace):
     scenario, runs = trace.with_suffix(".toml"), []
     for repeat in (1, octets // 10):
         scenario.write_text(SCENARIO.format(repeat=repeat))
-        runs.append(measured(DRS, "run", scenario, "--trace", trace))
+        runs.append(measured(WITH_COMPILER + DRS, "run", scenario, "--trace", trace))
     return runs[1][1] - runs[0][1], runs[1][3]
 
 
