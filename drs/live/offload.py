@@ -24,9 +24,8 @@ class ThreadRunner:
     switch interval, which then never happens. So without the sleep, a form with endless output can
     delay another user's LISTNAMES by hundreds of milliseconds.
 
-    The short switch interval that `process.run` sets makes this rarer, but does not prevent it when
-    a core is idle, and a `Server` on another program's reactor does not have it. docs/benchmarks.md
-    has the figures.
+    The short switch interval that `process.run` sets also prevents this, but a `Server` on another
+    program's reactor does not have it. docs/benchmarks.md has the figures.
     """
 
     def __init__(self, reactor: Any) -> None:
