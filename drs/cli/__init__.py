@@ -10,7 +10,7 @@ The subcommands:
 
 What they share:
 
-- `reading` opens an input file or standard input.
+- `reading` opens an input file or standard input, and `gzip_input` uncompresses one.
 - `writing` opens an output file or standard output, and replaces a file whole or not at all.
 - `trace_file` writes the file that `--trace` names.
 - `progress` shows a progress bar when a job is long.

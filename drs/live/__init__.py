@@ -8,7 +8,7 @@ The server:
 - `process` runs a server as the whole process, and handles signals.
 - `logs` fills the files of `--trace`, `--capture` and `--pcap`, and `log_file` bounds each.
 - `offload` runs the DRS's parsing and disk access in threads.
-- `gc_tuner` keeps garbage collections short while large forms are in memory.
+- `gc_tuner` keeps garbage collections short, and in a class chooses their moment.
 
 The callers:
 
